@@ -10,32 +10,31 @@ from ._version import __version__ as __version__
 
 if _TYPE_CHECKING:
     from . import synthetic as synthetic
-    from .analysis.change import velocity_change as velocity_change
-    from .analysis.drift import clock_drift as clock_drift
-    from .analysis.fk import fk_filter as fk_filter
-    from .analysis.fk import fk_spectrum as fk_spectrum
-    from .analysis.green import green_function as green_function
-    from .analysis.group import group_velocity as group_velocity
-    from .analysis.phase import phase_velocity as phase_velocity
-    from .analysis.semblance import velocity_spectrum as velocity_spectrum
-    from .analysis.subtraction import adaptive_subtraction as adaptive_subtraction
     from .archive.correlate import correlate_archive as correlate_archive
     from .archive.store import open_store as open_store
     from .core.correlogram import Correlogram as Correlogram
     from .core.errors import InterfError as InterfError
     from .core.errors import InterfWarning as InterfWarning
-    from .core.moment_tensor import MomentTensor as MomentTensor
     from .core.pairs import Pairs as Pairs
     from .core.stationary import stationary_sources as stationary_sources
-    from .core.survey import Survey as Survey
     from .events.correlate import correlate_events as correlate_events
     from .events.ranking import rank_event_pairs as rank_event_pairs
     from .events.strain import inline_strain as inline_strain
     from .events.strain import strain_tensor as strain_tensor
     from .events.virtual import virtual_receiver as virtual_receiver
     from .events.virtual import virtual_receiver_gather as virtual_receiver_gather
+    from .gathers.fk import fk_filter as fk_filter
+    from .gathers.fk import fk_spectrum as fk_spectrum
+    from .gathers.green import green_function as green_function
+    from .gathers.semblance import velocity_spectrum as velocity_spectrum
+    from .gathers.subtraction import adaptive_subtraction as adaptive_subtraction
+    from .imaging.group import group_velocity as group_velocity
+    from .imaging.phase import phase_velocity as phase_velocity
     from .io.interf import read_correlogram as read_correlogram
     from .io.stations import read_stations as read_stations
+    from .mechanisms.moment_tensor import MomentTensor as MomentTensor
+    from .monitoring.change import velocity_change as velocity_change
+    from .monitoring.drift import clock_drift as clock_drift
     from .noise.beams import beamform as beamform
     from .noise.correlate import correlate_noise as correlate_noise
     from .noise.windows import noise_windows as noise_windows
@@ -49,27 +48,28 @@ if _TYPE_CHECKING:
     from .shots.multidimensional import deconvolve_multidimensional as deconvolve_multidimensional
     from .shots.scattering import scattered_waves as scattered_waves
     from .shots.source_receiver import source_receiver_gather as source_receiver_gather
+    from .surveys.survey import Survey as Survey
 
 _HOMES = {
     "synthetic": "synthetic",
-    "velocity_change": "analysis.change",
-    "clock_drift": "analysis.drift",
-    "fk_filter": "analysis.fk",
-    "fk_spectrum": "analysis.fk",
-    "green_function": "analysis.green",
-    "group_velocity": "analysis.group",
-    "phase_velocity": "analysis.phase",
-    "velocity_spectrum": "analysis.semblance",
-    "adaptive_subtraction": "analysis.subtraction",
+    "velocity_change": "monitoring.change",
+    "clock_drift": "monitoring.drift",
+    "fk_filter": "gathers.fk",
+    "fk_spectrum": "gathers.fk",
+    "green_function": "gathers.green",
+    "group_velocity": "imaging.group",
+    "phase_velocity": "imaging.phase",
+    "velocity_spectrum": "gathers.semblance",
+    "adaptive_subtraction": "gathers.subtraction",
     "correlate_archive": "archive.correlate",
     "open_store": "archive.store",
     "Correlogram": "core.correlogram",
     "InterfError": "core.errors",
     "InterfWarning": "core.errors",
-    "MomentTensor": "core.moment_tensor",
+    "MomentTensor": "mechanisms.moment_tensor",
     "Pairs": "core.pairs",
     "stationary_sources": "core.stationary",
-    "Survey": "core.survey",
+    "Survey": "surveys.survey",
     "correlate_events": "events.correlate",
     "rank_event_pairs": "events.ranking",
     "inline_strain": "events.strain",

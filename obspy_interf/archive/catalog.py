@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 from ..core.errors import InterfError, Omission
 from ..core.geometry import Site
-from ..core.metadata import from_header, split_id
-from ..core.records import is_alive, own_grid
+from ..core.ids import split_id
 from ..core.resources import thread_map
 from ..io.files import atomic
 from ..io.stations import is_metadata_file
 from ..io.waveforms import read_file
+from ..records.metadata import from_header
+from ..records.segments import is_alive, own_grid
 
 DAY = 86_400 * 10**9
 SPILL = 600 * 10**9

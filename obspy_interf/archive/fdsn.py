@@ -14,13 +14,14 @@ import obspy
 from obspy import UTCDateTime
 
 from ..core.errors import InterfError, Omission, warn
-from ..core.metadata import FOREVER, Epoch, Metadata, split_id
+from ..core.ids import sensor_id, split_id
 from ..core.resources import limit_threads, thread_map
-from ..core.sensors import channel_objection, rate_objection, sensor_id
 from ..io.files import atomic, safe_name
 from ..io.miniseed import looks_like_miniseed
 from ..io.stations import load_metadata
 from ..noise.options import NoiseOptions
+from ..records.metadata import FOREVER, Epoch, Metadata
+from ..records.sensors import channel_objection, rate_objection
 from .catalog import DAY, Entry
 from .layout import digest
 from .plan import needed_channels

@@ -14,12 +14,13 @@ from obspy import UTCDateTime
 from ..core.correlogram import as_datetime
 from ..core.errors import InterfError, Omission, check_band, nothing_left
 from ..core.geometry import Site
-from ..core.metadata import FOREVER, Epoch, Metadata, epoch_at, split_id
-from ..core.records import ZERO_RUN, lowest_live_rate
-from ..core.resampling import reach
-from ..core.sensors import channel_objection, rate_objection, sensor_id
+from ..core.ids import sensor_id, split_id
 from ..noise.options import NoiseOptions
 from ..noise.selection import Selection, require_coordinates
+from ..records.metadata import FOREVER, Epoch, Metadata, epoch_at
+from ..records.resampling import reach
+from ..records.segments import ZERO_RUN, lowest_live_rate
+from ..records.sensors import channel_objection, rate_objection
 from . import budget
 from .catalog import DAY, SPILL, Entry, peek_alive, peek_rate
 from .layout import Inputs, Numbering, ResultIndex, SensorRecord, Settings, digest, in_force

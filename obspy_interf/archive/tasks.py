@@ -16,16 +16,17 @@ from obspy import Trace
 
 from ..core.errors import InterfError, Omission
 from ..core.geometry import Site
-from ..core.metadata import Metadata, split_id
-from ..core.records import own_grid
+from ..core.ids import split_id
 from ..core.resources import in_background, limit_threads, progress, thread_map
-from ..core.sensors import find_sensors
 from ..io.miniseed import overrun
 from ..io.waveforms import read_file
 from ..noise.options import NoiseOptions
 from ..noise.products import tile_order
 from ..noise.selection import make_links, with_windows
 from ..noise.spectra import Spectra
+from ..records.metadata import Metadata
+from ..records.segments import own_grid
+from ..records.sensors import find_sensors
 from .catalog import DAY, SPILL, Entry
 from .layout import Inputs, ResultIndex, Rows, SensorRecord, Settings, chunk_folder, digest, write_result
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from obspy import Stream, Trace
 
-from ..analysis.series import as_correlogram
 from ..core.correlogram import Correlogram, as_datetime
 from ..core.errors import InterfError, Omission, summarize, warn
 from ..core.resources import format_bytes, progress, thread_map
 from ..core.stacks import check_method
+from ..measurements.series import as_correlogram
 from ..noise.options import check_components
 from ..plotting.coverage import plot_coverage
 from . import layout

@@ -29,8 +29,8 @@ def _run(function: Callable[..., Any], given: dict[str, Any]) -> None:
     """Apply a measurement to each pair. What is left of ``given`` after the shared options goes to ``function``."""
     from obspy import Stream
 
-    from ..analysis.series import as_series
     from ..archive.views import selected
+    from ..measurements.series import as_series
 
     names = ("results", "out", "figure", "reference", "moving", "step", "pairs", "components", "starttime", "endtime")
     results, out, figure, period, moving, step, pairs, components, starttime, endtime = map(given.pop, names)
@@ -64,7 +64,7 @@ def velocity_change(**given: Any) -> None:
 
     RESULTS is a store, a saved correlogram, or files of the stacks of successive intervals.
     """
-    from ..analysis import change
+    from ..monitoring import change
 
     _run(change.velocity_change, given)
 
@@ -80,6 +80,6 @@ def clock_drift(**given: Any) -> None:
 
     RESULTS is a store, a saved correlogram, or files of the stacks of successive intervals.
     """
-    from ..analysis import drift
+    from ..monitoring import drift
 
     _run(drift.clock_drift, given)

@@ -15,7 +15,7 @@ def demo(out: str) -> None:
     """Recover a known velocity from synthetic noise, and draw the record section."""
     import numpy as np
 
-    from ..core.traces import trace_lags
+    from ..measurements.lags import trace_lags
     from ..noise.correlate import correlate_noise
     from ..plotting.section import plot_section
     from ..stacking.classic import analytic

@@ -65,8 +65,8 @@ def phase_velocity(
 
     RESULTS is a store, or the files of one gather: stacks, a virtual shot or a real one.
     """
-    from ..analysis import phase
     from ..archive.store import Store
+    from ..imaging import phase
 
     frequencies, found, components = _frequencies(band, count), open_results(results), chosen["components"]
     if not isinstance(found, Store):
@@ -103,7 +103,7 @@ def group_velocity(
 
     RESULTS is a store, a saved correlogram, or files of traces.
     """
-    from ..analysis import group
+    from ..imaging import group
 
     chosen = {name: given.pop(name) for name in ("pairs", "components", "starttime", "endtime")}
     frequencies, batches = _frequencies(band, count), _stacks(open_results(results), chosen)

@@ -42,13 +42,13 @@ def ground_roll(
     import numpy as np
     from obspy import Stream
 
-    from ..analysis.fk_lines import with_samples
     from ..core.errors import InterfError, Omission, nothing_left
-    from ..core.survey import check_index
     from ..core.traces import provenance
+    from ..gathers.fk_lines import with_samples
     from ..io.shot_files import file_format, write_gather
     from ..plotting.ground_roll import plot_removal
     from ..shots.ground_roll import remove_ground_roll
+    from ..surveys.survey import check_index
 
     figure, gathers = figure or f"{Path(out).with_suffix('')}.png", [out, *([prediction] if prediction else [])]
     for name in gathers:

@@ -10,7 +10,7 @@ from .common import PARTLY_DONE, options
 
 if TYPE_CHECKING:
     from ..core.errors import Omission
-    from ..core.survey import Survey
+    from ..surveys.survey import Survey
 
 survey_options = options(
     click.argument("inputs", nargs=-1, required=True),
@@ -26,9 +26,9 @@ def read_survey(
 ) -> "tuple[Survey, list[Omission]]":
     """Return the survey and the files that were skipped, once it is sure that ``gathers`` can be written safely."""
     from ..core.errors import nothing_left
-    from ..core.survey import Survey
     from ..io.shot_files import read_shot_files
     from ..io.waveforms import find_files
+    from ..surveys.survey import Survey
 
     taken = [Path(name).resolve() for name in find_files(inputs)]
     for name in gathers:

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from .correlogram import Correlogram
 from .errors import Omission, UnknownPairError, suggestion
-from .metadata import split_id
+from .ids import split_id
 from .resources import require_memory, thread_map
 from .stacks import check_method
 

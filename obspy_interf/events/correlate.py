@@ -9,8 +9,7 @@ from obspy.core.event import Event
 
 from ..core.correlogram import Correlogram
 from ..core.operators import WATER_LEVEL
-from ..core.sensors import as_traces
-from ..core.traces import provenance
+from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
 from .ensemble import build
 from .options import MOTIONS, EventOptions

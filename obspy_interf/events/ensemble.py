@@ -10,10 +10,11 @@ from obspy import Trace
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission, check_band, nothing_left, warn, warn_left_out
 from ..core.geometry import Site, pair_fields, path_between
-from ..core.metadata import Metadata
+from ..core.ids import sensor_id
 from ..core.operators import Transform, combine
 from ..core.resources import thread_map
-from ..core.sensors import Sensor, sensor_id
+from ..records.metadata import Metadata
+from ..records.sensors import Sensor
 from .cone import Cone
 from .options import MOTIONS, EventOptions
 from .quake import Quake

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import SLOWEST_WAVE, InterfError, check_band, check_choice, check_number, check_range
 from ..core.operators import WATER_LEVEL
-from ..core.response import check_output
+from ..records.response import check_output
 
 MOTIONS = ("DISP", "VEL", "ACC")
 """Kinds of ground motion. The index of each is how many times displacement is differentiated."""

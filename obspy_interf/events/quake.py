@@ -12,7 +12,7 @@ from obspy.core.event import Event, Origin
 
 from ..core.errors import InterfError
 from ..core.geometry import Site
-from ..core.moment_tensor import MomentTensor, Radiation, by_id, mechanism_of, stated_moment, tensor_of
+from ..mechanisms.moment_tensor import MomentTensor, Radiation, by_id, mechanism_of, stated_moment, tensor_of
 from .options import EventOptions
 
 _MEANINGLESS = re.compile(r"SCARDEC_event|event|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|")

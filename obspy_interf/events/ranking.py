@@ -11,10 +11,10 @@ from obspy.core.event import Event
 
 from ..core.errors import InterfError, Omission, check_number, check_range, warn, warn_left_out
 from ..core.geometry import Site, paths
-from ..core.metadata import Epoch, Metadata
 from ..core.resources import progress, require_memory
-from ..core.sensors import channel_objection
 from ..io.stations import load_metadata
+from ..records.metadata import Epoch, Metadata
+from ..records.sensors import channel_objection
 from .cone import fresnel_angle, off_line, wrap
 from .nodes import joint_strength
 from .options import EventOptions

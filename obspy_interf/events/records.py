@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from obspy import Trace, UTCDateTime
 
-from ..core.conditioning import Conditioner
 from ..core.errors import InterfError, Omission
 from ..core.filters import ramp
 from ..core.geometry import path_between, projection
-from ..core.metadata import Metadata
 from ..core.operators import Transform
-from ..core.records import ZERO_RUN, Grid, common_rate, true_runs
 from ..core.resources import require_memory, thread_count
-from ..core.sensors import Sensor, find_sensors
+from ..records.conditioning import Conditioner
+from ..records.metadata import Metadata
+from ..records.segments import ZERO_RUN, Grid, common_rate, true_runs
+from ..records.sensors import Sensor, find_sensors
 from .options import EventOptions
 from .quake import Quake
 from .units import calibrate

@@ -12,11 +12,11 @@ from obspy.core.event import Event
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, check_number, nothing_left, warn, warn_left_out
 from ..core.geometry import Site, pair_fields, path_between, paths
-from ..core.moment_tensor import MomentTensor
 from ..core.operators import Transform
-from ..core.sensors import as_traces
-from ..core.traces import lag_trace, provenance, trace_lags
+from ..core.traces import as_traces, lag_trace, provenance
 from ..io.stations import load_metadata
+from ..measurements.lags import trace_lags
+from ..mechanisms.moment_tensor import MomentTensor
 from .options import EventOptions, check_quantity
 from .quake import as_quake
 from .records import Reader, locate, plan_cut

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from obspy import Trace
 
-from ..core.response import is_complete
-from ..core.sensors import Sensor
+from ..records.response import is_complete
+from ..records.sensors import Sensor
 from .options import MOTIONS, EventOptions
 
 _SAC_MOTIONS = {6: 0, 7: 1, 8: 2}

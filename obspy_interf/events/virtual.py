@@ -11,13 +11,12 @@ from obspy.core.event import Event
 
 from ..core.errors import InterfError, Omission, check_choice, nothing_left, suggestion, warn, warn_left_out
 from ..core.geometry import path_between
-from ..core.metadata import Metadata
 from ..core.operators import combine
 from ..core.resources import progress
-from ..core.sensors import as_traces
 from ..core.stacks import STACKS, check_method
-from ..core.traces import provenance
+from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
+from ..records.metadata import Metadata
 from .ensemble import Ensemble, build
 from .nodes import node_cautions
 from .options import EventOptions, check_quantity

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InterfError, warn
-from ..core.shot_headers import Header
+from ..surveys.headers import Header
 from .tables import Column, Table, parse_table
 from .text import read_text
 

@@ -11,13 +11,13 @@ from obspy import Stream, Trace
 
 from ..core.errors import InterfError, Omission, check_number, nothing_left, warn, warn_left_out
 from ..core.geometry import ellipsoid
-from ..core.records import Grid, common_rate, true_rate
-from ..core.resampling import resample
 from ..core.resources import require_memory
-from ..core.sensors import as_traces
-from ..core.shot_headers import FOOT, SHOT_FORMATS, Header, read_header
-from ..core.survey import MIN_COVERAGE, SAME_PLACE, Survey, along_line, repair
-from ..core.traces import trace_distance
+from ..core.traces import as_traces
+from ..measurements.lags import trace_distance
+from ..records.resampling import resample
+from ..records.segments import Grid, common_rate, true_rate
+from ..surveys.headers import FOOT, SHOT_FORMATS, Header, read_header
+from ..surveys.survey import MIN_COVERAGE, SAME_PLACE, Survey, along_line, repair
 from .shot_tables import apply_geometry
 
 _GIVE_TABLE = "Give the positions in a table: Survey.from_stream(stream, geometry=path), or --geometry."

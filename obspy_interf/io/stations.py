@@ -14,7 +14,7 @@ import obspy
 
 from ..core.errors import InterfError, check_choice, warn
 from ..core.geometry import Site
-from ..core.metadata import Epoch, Metadata
+from ..records.metadata import Epoch, Metadata
 from .tables import Column, Table, is_blank, is_numeric, parse_table
 from .text import read_text
 

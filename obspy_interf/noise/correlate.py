@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from obspy import Stream, Trace
 
-from ..core.conditioning import require_responses
 from ..core.correlogram import Correlogram
 from ..core.errors import Omission, UnknownPairError, nothing_left, warn_left_out
 from ..core.geometry import pair_fields, path_between
 from ..core.operators import WATER_LEVEL
 from ..core.pairs import Pairs
-from ..core.records import common_rate
 from ..core.resources import require_memory, thread_count, thread_map
-from ..core.sensors import Sensor, as_traces, find_sensors
-from ..core.traces import lag_trace, provenance
+from ..core.traces import as_traces, lag_trace, provenance
 from ..io.stations import load_metadata
+from ..records.conditioning import require_responses
+from ..records.segments import common_rate
+from ..records.sensors import Sensor, find_sensors
 from .options import NoiseOptions
 from .selection import Link, Selection, make_links, require_coordinates, with_windows
 from .spectra import Spectra

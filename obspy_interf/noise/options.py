@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.errors import InterfError, check_band, check_choice, check_flag, check_number
 from ..core.operators import WATER_LEVEL, Transform
-from ..core.records import Grid
 from ..core.resources import require_memory, thread_count
-from ..core.response import check_output
+from ..records.response import check_output
+from ..records.segments import Grid
 
 BATCH = 16
 """Windows conditioned at a time."""

@@ -8,8 +8,8 @@ from ..core.errors import Omission
 from ..core.geometry import projection
 from ..core.operators import IMPULSIVE, combine, rescale
 from ..core.resources import progress, reuse_freed_memory, thread_map
-from ..core.sensors import Sensor
 from ..kernels.cross import add_windows
+from ..records.sensors import Sensor
 from . import normalization
 from .options import BATCH, NoiseOptions
 from .products import Products, links_at_a_time, tile_order

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from obspy import Stream, Trace
 
-from ..core.conditioning import Conditioner
 from ..core.errors import InterfError, Omission, nothing_left, warn_left_out
-from ..core.metadata import split_id
-from ..core.records import common_rate, own_grid
+from ..core.ids import split_id
 from ..core.resources import require_memory
-from ..core.sensors import Sensor, as_traces, find_sensors
-from ..core.traces import provenance
+from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
 from ..kernels.weighting import one_bit
+from ..records.conditioning import Conditioner
+from ..records.segments import common_rate, own_grid
+from ..records.sensors import Sensor, find_sensors
 from . import normalization
 from .options import BATCH, NoiseOptions
 

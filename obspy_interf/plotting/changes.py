@@ -9,7 +9,7 @@ from .style import get_axes, literal, pair_title, time_axis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..analysis.change import RowMeasurement
+    from ..monitoring.change import RowMeasurement
 
 
 def plot_rows(

@@ -9,8 +9,8 @@ from .style import ACCENT, get_axes, literal, pair_title
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..analysis.group import GroupVelocity
-    from ..analysis.phase import PhaseVelocity
+    from ..imaging.group import GroupVelocity
+    from ..imaging.phase import PhaseVelocity
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

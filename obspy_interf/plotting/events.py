@@ -10,8 +10,8 @@ from obspy import Trace
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError
 from ..core.geometry import ellipsoid
-from ..core.moment_tensor import MomentTensor
-from ..core.traces import trace_lags
+from ..measurements.lags import trace_lags
+from ..mechanisms.moment_tensor import MomentTensor
 from .style import ACCENT, get_axes, get_figure, length_unit, literal, pair_title
 
 if TYPE_CHECKING:

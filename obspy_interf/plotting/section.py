@@ -7,9 +7,9 @@ import numpy as np
 from obspy import Stream
 
 from ..core.errors import check_number
-from ..core.shot_headers import end_position
-from ..core.traces import no_distance, trace_distance, trace_lags
 from ..io.shots import placed
+from ..measurements.lags import no_distance, trace_distance, trace_lags
+from ..surveys.headers import end_position
 from .style import ACCENT, get_axes, length_unit, literal
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from .style import ACCENT, get_axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..analysis.semblance import Peak, VelocitySpectrum
+    from ..gathers.semblance import Peak, VelocitySpectrum
 
 
 def plot_velocity_spectrum(

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from obspy import Stream
 
-from ..analysis.fk import survey_like
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
 from ..core.filters import ramp
 from ..core.resources import require_memory, thread_map
-from ..core.survey import Survey, check_index, check_indices, check_survey
 from ..core.traces import provenance
 from ..core.velocities import velocities_at
+from ..gathers.fk import survey_like
+from ..surveys.survey import Survey, check_index, check_indices, check_survey
 from .correlate import correlate_shots
 from .records import lag_transform, prepared
 

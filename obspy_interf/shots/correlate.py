@@ -20,12 +20,12 @@ from ..core.errors import (
     warn_left_out,
 )
 from ..core.filters import bandpass
-from ..core.gathers import add_headers, gather_fields, gather_trace, single_precision
 from ..core.operators import IMPULSIVE, OPERATORS, WATER_LEVEL, Transform, combine
 from ..core.pairs import Key, Pairs
 from ..core.resources import thread_map
-from ..core.survey import Survey, check_index, check_survey
 from ..core.traces import provenance
+from ..surveys.survey import Survey, check_index, check_survey
+from ..surveys.traces import add_headers, gather_fields, gather_trace, single_precision
 from .records import first_arrivals, group_means, group_vectors, lag_transform, mute_window, prepared, unit_energy
 from .selection import Selection, position_numbers
 

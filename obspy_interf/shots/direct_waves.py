@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.errors import InterfError
 from ..core.filters import bandpass, ramp
-from ..core.survey import Survey
 from ..stacking.classic import analytic
+from ..surveys.survey import Survey
 
 _MOST_TRACES = 120  # of a shot, that are looked at
 

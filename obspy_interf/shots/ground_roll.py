@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from obspy import Stream
 
-from ..analysis.subtraction import match, overlapping
 from ..core.errors import (
     InterfError,
     Omission,
@@ -16,11 +15,12 @@ from ..core.errors import (
     warn_left_out,
 )
 from ..core.filters import ramp
-from ..core.gathers import gather_fields, gather_trace
 from ..core.resources import require_memory, thread_count, thread_map
 from ..core.stacks import check_flag
-from ..core.survey import Survey, check_index, check_indices, check_survey
 from ..core.traces import provenance
+from ..gathers.subtraction import match, overlapping
+from ..surveys.survey import Survey, check_index, check_indices, check_survey
+from ..surveys.traces import gather_fields, gather_trace
 from .direct_waves import find_direct_waves
 from .ground_roll_estimates import VirtualShot, sectors
 from .ground_roll_matching import Matcher, where_dominant

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.errors import InterfError
 from ..core.filters import ramp
 from ..core.operators import Transform, combine
-from ..core.survey import Survey
+from ..surveys.survey import Survey
 from .direct_waves import DirectWaves
 from .ground_roll_matching import smooth
 from .records import prepared

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from obspy import Stream
 
-from ..analysis.fk import fk_filter
-from ..analysis.fk_lines import with_samples
 from ..core.errors import InterfError
-from ..core.survey import Survey, check_index, check_survey
 from ..core.traces import provenance
+from ..gathers.fk import fk_filter
+from ..gathers.fk_lines import with_samples
+from ..surveys.survey import Survey, check_index, check_survey
 from .correlate import correlate_shots
 
 

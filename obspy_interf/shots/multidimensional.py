@@ -7,11 +7,11 @@ from obspy import Stream
 
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
-from ..core.gathers import gather_fields, gather_trace
 from ..core.operators import WATER_LEVEL, Transform
 from ..core.resources import require_memory
-from ..core.survey import Survey, check_index, check_indices, check_survey
 from ..core.traces import provenance
+from ..surveys.survey import Survey, check_index, check_indices, check_survey
+from ..surveys.traces import gather_fields, gather_trace
 from .records import lag_transform, prepared
 from .scattering import check_alike
 

@@ -8,9 +8,9 @@ import numpy as np
 from ..core.errors import InterfError, check_number
 from ..core.filters import ramp
 from ..core.operators import Transform
-from ..core.survey import Survey
 from ..stacking.classic import analytic
 from ..stacking.svd import svd_stack
+from ..surveys.survey import Survey
 
 
 def lag_transform(

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from obspy import Stream
 
-from ..analysis.fk import survey_like
-from ..analysis.fk_lines import with_samples
 from ..core.errors import InterfError, InterfWarning, check_band, check_choice, check_speeds
 from ..core.resources import require_memory
-from ..core.survey import Survey, check_survey
 from ..core.traces import provenance
+from ..gathers.fk import survey_like
+from ..gathers.fk_lines import with_samples
+from ..surveys.survey import Survey, check_survey
 from .correlate import correlate_shots
 from .direct_waves import find_direct_waves
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import check_choice, check_number, check_range
 from ..core.filters import ramp
-from ..core.survey import SAME_PLACE, Survey, along_line, check_indices
+from ..surveys.survey import SAME_PLACE, Survey, along_line, check_indices
 
 SIDES = {"outside": (1, -1), "behind": (1,), "beyond": (-1,), "between": (0,), "all": (1, 0, -1)}
 

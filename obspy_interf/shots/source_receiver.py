@@ -8,11 +8,11 @@ from obspy import Stream
 
 from ..core.errors import InterfError, Omission, check_band, check_number, warn_left_out
 from ..core.filters import ramp
-from ..core.gathers import gather_fields, gather_trace
 from ..core.operators import Transform, combine
 from ..core.resources import require_memory, thread_map
-from ..core.survey import SAME_PLACE, Survey, check_index, check_indices, check_survey
 from ..core.traces import provenance
+from ..surveys.survey import SAME_PLACE, Survey, check_index, check_indices, check_survey
+from ..surveys.traces import gather_fields, gather_trace
 from .correlate import Options, ShotPairs
 from .records import prepared
 from .selection import Selection

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..core.errors import InterfError, check_number
 from ..core.filters import fast_length
 from ..core.resources import require_memory
-from ..core.survey import Survey
+from ..surveys.survey import Survey
 from .homogeneous import point_sources, ricker_spectrum
 
 _REACH = 3.6  # a Ricker spectrum is below 1e-4 of its peak past this many peak frequencies

@@ -16,7 +16,7 @@ from obspy.core.inventory import Channel, Network, Station
 from ..core.errors import InterfError, check_band, check_choice, check_number
 from ..core.filters import fast_length, ramp
 from ..core.geometry import ellipsoid
-from ..core.moment_tensor import MomentTensor
+from ..mechanisms.moment_tensor import MomentTensor
 
 _DENSITY = 2700.0
 _RADIUS = 6.371e6

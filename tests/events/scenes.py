@@ -7,7 +7,7 @@ from obspy.core.inventory import Channel, Network, Station
 import obspy_interf as oi
 from obspy_interf.core.filters import bandpass
 from obspy_interf.core.geometry import ellipsoid
-from obspy_interf.core.traces import trace_lags
+from obspy_interf.measurements.lags import trace_lags
 from obspy_interf.synthetic.quakes import earthquake, earthquake_records, earthquake_strain, stations_beyond
 
 BAND = (0.02, 0.1)

@@ -9,7 +9,7 @@ import pytest
 from obspy.core.event import Event, Origin
 
 import obspy_interf as oi
-from obspy_interf.core.traces import trace_lags
+from obspy_interf.measurements.lags import trace_lags
 from obspy_interf.stacking.classic import analytic
 from tests.events.scenes import BAND, difference
 

@@ -7,7 +7,7 @@ from obspy.core.event import Magnitude
 
 import obspy_interf as oi
 from obspy_interf.core.stacks import STACKS
-from obspy_interf.core.traces import trace_lags
+from obspy_interf.measurements.lags import trace_lags
 from obspy_interf.synthetic.quakes import earthquake, earthquake_records, stations_beyond
 from tests.events.scenes import BAND, MEDIUM, OBLIQUE, THRUST, TIME, difference, likeness, pair, sampled, scene, truth
 

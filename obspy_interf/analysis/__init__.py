@@ -1,1 +1,0 @@
-"""Measurements and transforms of gathers, traces and correlograms."""

@@ -1,0 +1,1 @@
+"""Dispersion and velocity maps, for one pair or a whole network."""

@@ -1,0 +1,1 @@
+"""Velocity changes, clocks and station checks, for one pair or a whole network."""

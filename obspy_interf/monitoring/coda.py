@@ -1,0 +1,205 @@
+"""The rows of a correlogram made ready for comparison: band-passed, oversampled, and weighted over a window of lags."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from obspy import Stream, Trace
+
+from ..core.correlogram import Correlogram
+from ..core.errors import InterfError, check_band, check_choice, check_range
+from ..core.filters import bandpass_gain, fast_length, ramp
+from ..core.resources import require_memory
+from ..kernels.warp import warp
+from ..measurements.lags import trace_lags
+from ..measurements.results import SIDES
+
+_OVERSAMPLING = 8  # samples in the shortest period
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Band-limited rows, sampled finely enough for `read` to interpolate. They fade to zero at both ends."""
+
+    data: np.ndarray
+    start: float
+    delta: float
+
+    def read(self, lags: np.ndarray, warps: np.ndarray) -> np.ndarray:
+        """Return each row at ``lags * exp(-stretch) + shift``, for ``warps`` of (rows, 2) stretches and shifts."""
+        scales = np.exp(-warps[:, 0])
+        step = (lags[-1] - lags[0]) / (len(lags) - 1)
+        out = np.empty((len(warps), len(lags)), np.float32)
+        warp(self.data, (lags[0] * scales + warps[:, 1] - self.start) / self.delta, scales * step / self.delta, out)
+        return out
+
+
+def oversample(data: np.ndarray, lags: np.ndarray, band: tuple[float, float], span: tuple[float, float]) -> Rows:
+    """Band-pass the part of the rows within ``span`` (s) with zero phase. Each row's scale is arbitrary."""
+    from scipy import fft
+
+    delta = (lags[-1] - lags[0]) / (len(lags) - 1)
+    ringing = min(3 / min(band[0], band[1] - band[0]), lags[-1] - lags[0])
+    first, stop = np.searchsorted(lags, (span[0] - ringing, span[1] + ringing))
+    part, pad = data[:, first:stop], int(ringing / delta) + 4
+    nfft = fast_length(part.shape[1] + 2 * pad)
+    fine = fast_length(int(nfft * delta * band[1] * _OVERSAMPLING) + 1)
+    require_memory(24.0 * len(data) * max(nfft, fine), "Comparing these rows", "Select or substack them first.")
+    padded = np.zeros((len(data), nfft), np.float32)
+    centred = part - part.mean(axis=1, keepdims=True, dtype=float).astype(part.dtype)
+    peaks = np.abs(centred).max(axis=1, keepdims=True)
+    varies = np.ptp(part, axis=1, keepdims=True) > 0
+    np.divide(centred, np.where(varies, peaks, np.inf), out=padded[:, pad : pad + part.shape[1]], casting="same_kind")
+    # A sharp end would ring into the band, the same in every row. The fades keep out of the span where there is room.
+    own = lags[first:stop]
+    rise, fall = np.clip((span[0] - own[0], own[-1] - span[1]), min(1 / band[0], np.ptp(own) / 8), ringing)
+    padded[:, pad : pad + len(own)] *= (ramp((own - own[0]) / rise) * ramp((own[-1] - own) / fall)).astype(np.float32)
+    frequencies = np.fft.rfftfreq(nfft, delta)[: fine // 2]
+    gain = bandpass_gain(frequencies, band, delta) * ramp((1.8 - frequencies / band[1]) / 0.5)
+    spectra = fft.rfft(padded)[:, : len(gain)] * gain.astype(np.float32)
+    return Rows(fft.irfft(spectra, fine), lags[0] + (first - pad) * delta, nfft * delta / fine)
+
+
+def _require_signal(correlogram: Correlogram, band: tuple[float, float]) -> None:
+    """Refuse a band so empty that its filter would pass little but what leaks in from other frequencies."""
+    rows = correlogram.data[:: -(-len(correlogram) // 8)].astype(float)
+    rows = (rows - rows.mean(axis=1, keepdims=True)) / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300)
+    nfft = fast_length(max(rows.shape[1], min(int(4 / (np.ptp(band) * correlogram.delta)), 8 * rows.shape[1])))
+    power = np.sum(np.abs(np.fft.rfft(rows * _fade(rows.shape[1]), nfft)) ** 2, axis=0)
+    frequencies = np.fft.rfftfreq(nfft, correlogram.delta)
+    passed = power * bandpass_gain(frequencies, band, correlogram.delta) ** 2
+    if passed[(frequencies >= band[0]) & (frequencies <= band[1])].sum() < 0.1 * passed.sum():
+        low, high = frequencies[np.searchsorted(np.cumsum(power) / power.sum(), (0.02, 0.98))]
+        raise InterfError(
+            f"The rows have next to no signal in band=({band[0]:g}, {band[1]:g}) Hz: their energy lies from {low:.3g} "
+            f"to {high:.3g} Hz. Choose a band within that of the correlation."
+        )
+
+
+@lru_cache(maxsize=4)
+def _fade(npts: int) -> np.ndarray:
+    """Return a window whose side lobes are 100 dB down."""
+    return np.kaiser(npts, 14)
+
+
+class Coda:
+    """A correlogram's rows, each with unit energy in a window of lags.
+
+    Attributes
+    ----------
+    lags : ndarray
+        Where rows are compared, in s: every other sample of ``rows``.
+    taper : ndarray
+        The weight of each of those lags.
+    live : ndarray
+        Which rows have any signal in the window.
+    """
+
+    def __init__(
+        self, correlogram: Correlogram, coda: Any, band: Any, side: str, max_change: float, max_shift: float
+    ) -> None:
+        self.correlogram = correlogram
+        self.band = check_band(band, 1 / correlogram.delta)
+        self.window = first, last = check_range("coda", coda, "s", ends="[)")
+        if (last - first) * self.band[0] < 1:
+            raise InterfError(
+                f"coda=({first:g}, {last:g}) s is shorter than the band's longest period, {1 / self.band[0]:g} s. "
+                "Lengthen it, or raise the band."
+            )
+        self.signs = self._signs(check_choice("side", side, SIDES))
+        _require_signal(correlogram, self.band)
+        ends = [sign * lag for sign in self.signs for lag in self.window]
+        margin = 2 * (max_change * last + max_shift)
+        self._span = (min(ends) - margin, max(ends) + margin)
+        rows = oversample(correlogram.data, correlogram.lags, self.band, self._span)
+        self.lags = rows.start + rows.delta * np.arange(0, rows.data.shape[1], 2)
+        rise = min((last - first) / 4, 1 / self.band[0])
+        inner = ramp((np.abs(self.lags) - first) / rise) if first or len(self.signs) == 1 else 1
+        taper = inner * ramp((last - np.abs(self.lags)) / rise)
+        self.taper = (taper * np.any([sign * self.lags >= 0 for sign in self.signs], axis=0)).astype(np.float32)
+        energies = rows.data[:, ::2] ** 2 @ self.taper
+        self.live = energies > 1e-12
+        self.rows = replace(rows, data=rows.data / np.sqrt(np.where(self.live, energies, np.inf))[:, None])
+
+    def _signs(self, side: str) -> list[int]:
+        """Return the signs of the lags to use. "both" means the one side of a correlogram that has no other."""
+        lags, (first, last) = self.correlogram.lags, self.window
+        slack = 1.01 * self.correlogram.delta
+        wanted = {"both": [1, -1], "causal": [1], "acausal": [-1]}[side]
+        if side == "both":
+            wanted = [sign for sign in wanted if (sign * lags).max() > first + slack] or wanted
+        for sign in wanted:
+            if (sign * lags).min() > first + slack or (sign * lags).max() < last - slack:
+                raise InterfError(
+                    f"coda=({first:g}, {last:g}) s with side={side!r} needs lags from {sign * first:g} to "
+                    f"{sign * last:g} s, and there are {lags[0]:g} to {lags[-1]:g} s. Shorten it or change the side."
+                )
+        return wanted
+
+    def reference(self, given: Any) -> np.ndarray:
+        """Return a Trace, the stack of a Correlogram or an array on the rows' lags, filtered and read at ``lags``."""
+        own = self.correlogram
+        given = given[0] if isinstance(given, Stream) and len(given) == 1 else given
+        given = given.stack() if isinstance(given, Correlogram) else given
+        if isinstance(given, Trace):
+            _require_same_pair(own.meta, given.stats.get("interf", {}))
+            data, lags = given.data, trace_lags(given)
+        elif isinstance(given, np.ndarray | list | tuple) and np.shape(given) == own.lags.shape:
+            data, lags = np.asanyarray(given), own.lags
+        else:
+            raise InterfError(
+                f"reference must be a Trace, a Correlogram (such as c[:30]) or {len(own.lags)} values, one for each "
+                f"lag; got {type(given).__name__}{f' of shape {given.shape}' if hasattr(given, 'shape') else ''}."
+            )
+        if data.dtype.kind not in "iuf" or np.ma.is_masked(data) or not np.isfinite(data).all() or len(data) < 2:
+            raise InterfError("The reference must be finite real numbers, without gaps.")
+        used, slack = self.lags[self.taper > 0], 1.01 * (lags[1] - lags[0])
+        if lags[0] > used[0] + slack or lags[-1] < used[-1] - slack:
+            raise InterfError(
+                f"The reference has lags {lags[0]:g} to {lags[-1]:g} s, which do not cover {used[0]:.3g} to "
+                f"{used[-1]:.3g} s. The zero lag of a Trace is UTCDateTime(0)."
+            )
+        check_band(self.band, 1 / (lags[1] - lags[0]))
+        values = oversample(np.array([data], float), lags, self.band, self._span).read(self.lags, np.zeros((1, 2)))[0]
+        energy = values**2 @ self.taper
+        if energy <= 1e-12:
+            raise InterfError(f"The reference has no signal at lags of {self.window[0]:g} to {self.window[1]:g} s.")
+        return values / np.sqrt(energy)
+
+    def interpolator(self, values: np.ndarray) -> Rows:
+        """Return a waveform given at ``lags`` in a form that can be read anywhere."""
+        fine = 2 * np.fft.irfft(np.fft.rfft(values), 2 * len(values))
+        return replace(self.rows, data=fine[None].astype(np.float32))
+
+    def derivative(self, values: np.ndarray) -> np.ndarray:
+        """Return the time derivative of a waveform given at ``lags``."""
+        omega = 2 * np.pi * np.fft.rfftfreq(len(values), 2 * self.rows.delta)
+        return np.fft.irfft(1j * omega * np.fft.rfft(values), len(values))
+
+    def cells(self, values: np.ndarray) -> float:
+        """Return the length of one side of the window times a waveform's bandwidth, were its spectrum flat."""
+        power = np.abs(np.fft.rfft(values * self.taper)).astype(float) ** 2
+        frequencies = np.fft.rfftfreq(len(values), 2 * self.rows.delta)
+        return float(np.ptp(self.window) * np.sqrt(12 * np.cov(frequencies, aweights=power + 1e-30, ddof=0)))
+
+    def blocks(self, values: np.ndarray) -> np.ndarray:
+        """Divide the window into (blocks, lags) weights whose noise is nearly independent, given a typical waveform.
+
+        A block holds both sides, which in an autocorrelation are the same data.
+        """
+        first, last = self.window
+        count = int(np.clip(self.cells(values) / 1.5, 4, 100))
+        index = np.clip((np.abs(self.lags) - first) / (last - first) * count, 0, count - 1).astype(int)
+        return (index == np.arange(count)[:, None]) * self.taper
+
+
+def _require_same_pair(own: Any, other: Any) -> None:
+    """Refuse a reference of the same two ends in the other order, whose lags run the other way."""
+    ends: Iterable[Any] = (own.get("source"), own.get("receiver"))
+    if len(set(ends)) == 2 and (other.get("receiver"), other.get("source")) == ends:
+        raise InterfError(
+            f"The reference runs from {other['source']} to {other['receiver']}, and the rows the other way: "
+            "take both from the pair in one order."
+        )

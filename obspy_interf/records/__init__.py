@@ -1,0 +1,1 @@
+"""Traces and metadata in, conditioned windows out: sensors, epochs, responses and the time grid."""

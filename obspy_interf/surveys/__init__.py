@@ -1,0 +1,1 @@
+"""Shots and receivers with their positions, and the headers that carry them."""
