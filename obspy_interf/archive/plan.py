@@ -16,7 +16,8 @@ from ..core.errors import InterfError, Omission, check_band, nothing_left
 from ..core.geometry import Site
 from ..core.ids import sensor_id, split_id
 from ..noise.options import NoiseOptions
-from ..noise.selection import Selection, require_coordinates
+from ..noise.plan import Pairing
+from ..noise.selection import Selection
 from ..records.metadata import FOREVER, Epoch, Metadata, epoch_at
 from ..records.resampling import reach
 from ..records.segments import ZERO_RUN, lowest_live_rate
@@ -89,15 +90,14 @@ class Plan:
         sensors = self._usable(entries)
         self.ids = sorted(sensors)
         sites = [self._site(sensors[name]) for name in self.ids]
-        self.pairs = request.selection.choose(self.ids, sites, self.left_out)
-        require_coordinates(request.options, sites)
-        self.entries = {int(i): sensors[self.ids[i]] for i in np.unique(self.pairs)}
+        self.pairing = Pairing.choose(self.ids, sites, request.selection, request.options, self.left_out)
+        self.entries = {i: sensors[self.ids[i]] for i in self.pairing.used}
         self.channels: dict[str, list[Entry]] = {}
         for entry in (entry for entries in self.entries.values() for entry in entries):
             self.channels.setdefault(entry.id, []).append(entry)
         self._rates: dict[str, float | None] = {}
         self.options = request.options.at_rate(request.options.sampling_rate or self._default_rate(stored))
-        self._autos = bool((self.pairs[:, 0] == self.pairs[:, 1]).any())
+        self._autos = self.pairing.autos
         parameters = asdict(self.options) | asdict(request.selection) | {"substack": request.substack}
         for chunk in [stored.chunk] if stored else budget.chunk_lengths(self.options):
             self.settings = Settings(parameters, chunk)
@@ -210,14 +210,9 @@ class Plan:
                 ]
                 if own and max(own[0].start, span[0]) <= latest and min(max(e.end for e in own), span[1]) >= earliest:
                     active[sensor] = own
-            if len(self._pairs_among(active)):
+            if len(self.pairing.among(active).pairs):
                 days[start] = active
         return days
-
-    def _pairs_among(self, sensors: Any) -> np.ndarray:
-        present = np.zeros(len(self.ids), bool)
-        present[list(sensors)] = True
-        return self.pairs[present[self.pairs].all(axis=1)]
 
     def rows_per_day(self, start: int) -> int:
         """Return the substacks that each pair has in a day."""
@@ -226,7 +221,7 @@ class Plan:
     def _allowance(self, start: int, sensors: int) -> budget.Allowance:
         span, request = self._span(start), self.request
         reading = max(budget.reading_bytes(entries, span, self.options) for entries in self.days[start].values())
-        held = self._index_bytes + 40 * len(self.pairs)
+        held = self._index_bytes + 40 * len(self.pairing.pairs)
         windows, rows = len(self._windows(start)), self.rows_per_day(start)
         allowance = budget.allot(
             request.memory - held, request.threads, self.options, sensors, windows, rows, reading, self._autos
@@ -266,11 +261,24 @@ class Plan:
 
     def day(self, start: int, held: Sequence[ResultIndex]) -> Day:
         """Plan a day, given the result files that the store has for it, in the order of `result_files`."""
-        span, request = self._span(start), self.request
+        span = self._span(start)
         sources = {
             i: Source(self.ids[i], entries, self._inputs(entries, span)) for i, entries in self.days[start].items()
         }
-        pairs, numbering, found = self._pairs_among(sources), Numbering(self.ids), Outcome()
+        remaining, found = self._remaining(start, sources, held)
+        if not len(remaining):
+            return Day([], found, 0)
+        allowance = self._allowance(start, len(np.unique(remaining)))
+        if allowance.size > self.request.memory:
+            raise budget.too_little(allowance.size, self.request.memory, f"A day of {len(sources)} sensors")
+        sequence = 1 + max((index.sequence for index in held), default=0)
+        return Day(self._tasks(start, sources, remaining, allowance, sequence), found, allowance.size)
+
+    def _remaining(
+        self, start: int, sources: dict[int, Source], held: Sequence[ResultIndex]
+    ) -> tuple[np.ndarray, Outcome]:
+        """Return the pairs of a day that the store lacks or holds for other inputs, and what it has of the rest."""
+        pairs, numbering, found = self.pairing.among(sources).pairs, Numbering(self.ids), Outcome()
         done, records = [np.empty(0, np.int64)], dict[int, SensorRecord]()
         for index, codes in in_force(held, numbering):
             numbers = numbering.of(index.sensors).tolist()
@@ -297,12 +305,13 @@ class Plan:
         found.pairs = len(pairs) - len(remaining)
         for record in records.values():
             found.note(record)
-        if not len(remaining):
-            return Day([], found, 0)
-        allowance = self._allowance(start, len(np.unique(remaining)))
-        if allowance.size > request.memory:
-            raise budget.too_little(allowance.size, request.memory, f"A day of {len(sources)} sensors")
-        tasks, sequence = [], 1 + max((index.sequence for index in held), default=0)
+        return remaining, found
+
+    def _tasks(
+        self, start: int, sources: dict[int, Source], remaining: np.ndarray, allowance: budget.Allowance, sequence: int
+    ) -> list[Task]:
+        """Share some pairs of a day among tasks that fit in memory."""
+        span, request, tasks = self._span(start), self.request, []
         for order, places, resident, passing in budget.tile(remaining, allowance.sensors, allowance.threads):
             own = [sources[i] for i in order.tolist()]
             stations = (split_id(source.id)[1] for source in own)
@@ -316,7 +325,7 @@ class Plan:
             tasks.append(
                 Task(*place, own, places, resident, passing, allowance.pairs_per_file, allowance.threads, label)
             )
-        return Day(tasks, found, allowance.size)
+        return tasks
 
     def absences(self) -> Iterator[Omission]:
         """Yield the sensors that share no day with another, and the days missing between a sensor's first and last."""

@@ -209,7 +209,10 @@ def _plan(request: Request, catalog: Catalog, report: Report) -> Plan:
             [*plan.absences(), *plan.left_out, *catalog.bad_files],
         )
     report.channels, report.sensors = sorted(plan.channels), len(plan.entries)
-    report.pairs, report.sampling_rate = len(plan.pairs) * len(plan.options.components), plan.options.sampling_rate
+    report.pairs, report.sampling_rate = (
+        len(plan.pairing.pairs) * len(plan.options.components),
+        plan.options.sampling_rate,
+    )
     report.span = (min(plan.days), max(plan.days) + plan.settings.chunk)
     report.days = len({start // layout.DAY for start in plan.days})
     report.outcome.left_out += [*plan.left_out, *plan.absences()] if report.dry else []

@@ -21,12 +21,11 @@ from ..core.resources import in_background, limit_threads, progress, thread_map
 from ..io.miniseed import overrun
 from ..io.waveforms import read_file
 from ..noise.options import NoiseOptions
+from ..noise.plan import Pairing, find_members
 from ..noise.products import tile_order
-from ..noise.selection import make_links, with_windows
 from ..noise.spectra import Spectra
 from ..records.metadata import Metadata
 from ..records.segments import own_grid
-from ..records.sensors import find_sensors
 from .catalog import DAY, SPILL, Entry
 from .layout import Inputs, ResultIndex, Rows, SensorRecord, Settings, chunk_folder, digest, write_result
 
@@ -160,26 +159,26 @@ class Task:
     def _load(self, slot: int, source: Source, spectra: Spectra, windows: range) -> SensorRecord:
         spectra.clear(slot)
         traces, left_out, bad_files, retry = self._read(source)
-        sensors, lost = find_sensors(traces, self.metadata, self.options.band[1])
+        members, lost = find_members(traces, self.metadata, self.options)
         failures = []
         try:
-            lost += spectra.fill(slot, sensors[0], windows) if sensors else []
+            lost += spectra.fill(slot, members[0], windows) if members else []
         except InterfError as error:
             spectra.clear(slot)
             failures.append(Omission(source.id, str(error)))
         inputs = source.inputs._replace(digest="") if retry else source.inputs
         return SensorRecord(
-            source.id, sensors[0].site if sensors else Site(), inputs, left_out + lost, bad_files, failures
+            source.id, members[0].sensor.site if members else Site(), inputs, left_out + lost, bad_files, failures
         )
 
     def _correlate(
         self, pairs: np.ndarray, records: Sequence[SensorRecord], spectra: Spectra, windows: range
     ) -> tuple[ResultIndex, Rows]:
-        options, ids = self.options, [record.id for record in records]
+        options = self.options
         left_out: list[Omission] = []
         live = spectra.present.reshape(-1, len(options.letters) * len(windows)).max(axis=1)
-        links = make_links(pairs[live[pairs].all(axis=1)], ids, [record.site for record in records], options, left_out)
-        links = with_windows(links, spectra.availability(links), ids, left_out)
+        pairing = Pairing([r.id for r in records], [r.site for r in records], pairs).among(np.flatnonzero(live))
+        links = pairing.with_windows(pairing.links(options, left_out), spectra.availability, left_out)
         spans = substack_spans(options, windows, self.settings.parameters["substack"])
         data, counts = spectra.means(links, spans)
         shared = spectra.shared(links)

@@ -17,11 +17,11 @@ from ..core.traces import as_traces, lag_trace, provenance
 from ..io.stations import load_metadata
 from ..records.conditioning import require_responses
 from ..records.segments import common_rate
-from ..records.sensors import Sensor, find_sensors
 from .options import NoiseOptions
-from .selection import Link, Selection, make_links, require_coordinates, with_windows
+from .plan import Link, Member, Pairing, find_members
+from .selection import Selection
 from .spectra import Spectra
-from .windows import candidate_windows, groups, header_spans
+from .windows import candidate_windows, header_spans
 
 
 def correlate_noise(
@@ -115,41 +115,60 @@ def correlate_noise(
     given = locals()
     options = NoiseOptions(**{name: given[name] for name in NoiseOptions.__dataclass_fields__})
     selection = Selection(pairs, source, distance, auto)
-    sensors, left_out = find_sensors(
-        as_traces(stream), load_metadata(inventory, bool(options.remove_response)), options.band[1]
+    members, left_out = find_members(
+        as_traces(stream), load_metadata(inventory, bool(options.remove_response)), options
     )
-    ids, sites = [sensor.id for sensor in sensors], [sensor.site for sensor in sensors]
-    chosen = selection.choose(ids, sites, left_out)
-    require_coordinates(options, sites)
-    used, chosen = np.unique(chosen, return_inverse=True)
-    sensors, ids, sites = [sensors[i] for i in used], [ids[i] for i in used], [sites[i] for i in used]
-    links = make_links(chosen.reshape(-1, 2), ids, sites, options, left_out)
-    letters = ["".join(groups(sensor, options)[0]) for sensor in sensors]
-    if not any(letters[link.first] and letters[link.second] for link in links):
-        left_out += [item for sensor in sensors for item in groups(sensor, options)[1]]
-        raise nothing_left(f"No pair has the components {', '.join(options.components)}.", left_out)
-    for sensor, own in zip(sensors, letters, strict=True):
-        require_responses(sensor, own if options.remove_response else "")
-    records = [sensor.traces(own) for sensor, own in zip(sensors, letters, strict=True)]
-    options = options.at_rate(common_rate(trace for traces in records for trace in traces))
-    autos = any(link.first == link.second for link in links)
-    spectra = Spectra(len(sensors), _common_windows(sensors, records, options, autos, left_out), options, autos)
-    label = "conditioning" if progress else None
-    for lost in thread_map(lambda slot: spectra.fill(slot, sensors[slot]), range(len(sensors)), label):
-        left_out += lost
-    parts = (links[first : first + 4096] for first in range(0, len(links), 4096))
-    links = [link for part in parts for link in with_windows(part, spectra.availability(part), ids, left_out)]
+    members, pairing = _paired(members, selection, options, left_out)
+    links = pairing.links(options, left_out)
+    _require_components(members, links, options, left_out)
+    spectra = _spectra(members, links, options, left_out, progress)
+    links = pairing.with_windows(links, spectra.availability, left_out)
     if not links:
         raise nothing_left(f"No pair shares a usable window of {options.window:g} s.", left_out)
     warn_left_out(left_out)
-    return NoisePairs(spectra, sensors, links, left_out, progress)
+    return NoisePairs(spectra, pairing, links, left_out, progress)
 
 
-def _common_windows(
-    sensors: list[Sensor], records: list[list[Trace]], options: NoiseOptions, autos: bool, left_out: list[Omission]
-) -> np.ndarray:
+def _paired(
+    members: list[Member], selection: Selection, options: NoiseOptions, left_out: list[Omission]
+) -> tuple[list[Member], Pairing]:
+    """Choose the pairs, and keep the sensors that are in one."""
+    ids, sites = [member.sensor.id for member in members], [member.sensor.site for member in members]
+    pairing = Pairing.choose(ids, sites, selection, options, left_out)
+    return [members[i] for i in pairing.used], pairing.compact()
+
+
+def _lacking(members: list[Member]) -> list[Omission]:
+    return [item for member in members for item in member.lacking]
+
+
+def _require_components(
+    members: list[Member], links: list[Link], options: NoiseOptions, left_out: list[Omission]
+) -> None:
+    """Refuse, before any work, if no pair has its components or a response that is needed is missing."""
+    if not any(members[link.first].groups and members[link.second].groups for link in links):
+        message = f"No pair has the components {', '.join(options.components)}."
+        raise nothing_left(message, left_out + _lacking(members))
+    for member in members:
+        require_responses(member.sensor, member.letters if options.remove_response else "")
+
+
+def _spectra(
+    members: list[Member], links: list[Link], options: NoiseOptions, left_out: list[Omission], progress: bool
+) -> Spectra:
+    """Settle the rate and the windows, and compute every sensor's spectra."""
+    options = options.at_rate(common_rate(trace for member in members for trace in member.traces))
+    autos = any(link.first == link.second for link in links)
+    spectra = Spectra(len(members), _common_windows(members, options, autos, left_out), options, autos)
+    label = "conditioning" if progress else None
+    for lost in thread_map(lambda slot: spectra.fill(slot, members[slot]), range(len(members)), label):
+        left_out += lost
+    return spectra
+
+
+def _common_windows(members: list[Member], options: NoiseOptions, autos: bool, left_out: list[Omission]) -> np.ndarray:
     """Return the windows that, going by the headers, some sensor could fill; refuse what cannot work or fit."""
-    spans = [header_spans(traces, options) for traces in records]
+    sensors, spans = [member.sensor for member in members], [header_spans(m.traces, options) for m in members]
     longest = max(float(np.diff(own).sum()) for own in spans)
 
     def require(windows: float) -> None:
@@ -171,7 +190,7 @@ def _common_windows(
             f"The records have no common time that fills a window: window={options.window:g} s, starting at multiples "
             f"of {options.step * options.grid.delta:g} s since 1970, with min_coverage={options.min_coverage:g}."
             + "".join(lines[:8]),
-            [*left_out, *(item for sensor in sensors for item in groups(sensor, options)[1])],
+            left_out + _lacking(members),
         )
     require(len(numbers))
     return numbers
@@ -181,10 +200,10 @@ class NoisePairs(Pairs):
     """Pairs held as each sensor's window spectra."""
 
     def __init__(
-        self, spectra: Spectra, sensors: list[Sensor], links: list[Link], left_out: list[Omission], progress: bool
+        self, spectra: Spectra, pairing: Pairing, links: list[Link], left_out: list[Omission], progress: bool
     ) -> None:
         self._spectra, self._links, self._options = spectra, links, spectra.options
-        self._ids, self._sites = [sensor.id for sensor in sensors], [sensor.site for sensor in sensors]
+        self._ids, self._sites = pairing.ids, pairing.sites
         self._slots = {name: slot for slot, name in enumerate(self._ids)}
         self._step = provenance("correlate_noise", **asdict(self._options))
         keys = [(self._ids[link.first], self._ids[link.second], link.components) for link in links]

@@ -3,26 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..core.errors import InterfError, Omission, check_flag, check_number, nothing_left
 from ..core.geometry import Site, paths
-from ..core.operators import IMPULSIVE
 from ..core.pairs import Names
 from ..core.resources import require_memory
-from .options import NoiseOptions
-
-
-class Link(NamedTuple):
-    """One component of one ordered pair of sensors, which are given by number."""
-
-    first: int
-    second: int
-    components: str
-    radials: tuple[float, float] | tuple[None, None] = (None, None)
-    """The azimuth of R at each end, in degrees, where the components need it."""
 
 
 @dataclass(frozen=True)
@@ -87,49 +75,3 @@ class Selection:
             hint = " A single station can be correlated with itself: auto=True." * (count == 1)
             raise nothing_left(f"There is no pair{within} among the {count} usable sensors.{hint}", left_out)
         return chosen
-
-
-def require_coordinates(options: NoiseOptions, sites: Sequence[Site]) -> None:
-    """Refuse R and T if no sensor has a position."""
-    rotated = [name for name in options.components if set(name) & set("RT")]
-    if rotated and not any(site.known for site in sites):
-        raise InterfError(f"{', '.join(rotated)} needs coordinates: pass an inventory or a station table.")
-
-
-def make_links(
-    chosen: np.ndarray, ids: Sequence[str], sites: Sequence[Site], options: NoiseOptions, left_out: list[Omission]
-) -> list[Link]:
-    """Return the components of the chosen pairs that the geometry and the operator allow, adding to ``left_out``."""
-    total = len(chosen) * len(options.components)
-    require_memory(400.0 * total, f"The list of {total} pairs", "Choose fewer with distance=, source= or pairs=.")
-    rotated = {name for name in options.components if set(name) & set("RT")}
-    angles = paths(sites, *chosen.T)[1:].T.tolist() if rotated else [[math.nan] * 2] * len(chosen)
-    links = []
-    lost: dict[Omission, None] = {}
-    for (first, second), (azimuth, back_azimuth) in zip(chosen.tolist(), angles, strict=True):
-        for name in options.components:
-            if first == second and name[0] == name[1] and options.operator in IMPULSIVE:
-                lost[
-                    Omission(ids[first], f"the {options.operator} of a channel with itself is always the same pulse")
-                ] = None
-            elif name not in rotated:
-                links.append(Link(first, second, name))
-            elif not math.isnan(azimuth):
-                links.append(Link(first, second, name, (azimuth, back_azimuth + 180)))
-            elif unplaced := [ids[i] for i in (first, second) if not sites[i].known]:
-                lost[Omission(unplaced[0], "it has no coordinates, which R and T need")] = None
-            else:
-                lost[Omission(f"{ids[first]} to {ids[second]}", "R and T have no direction at zero distance")] = None
-    left_out += lost
-    return links
-
-
-def with_windows(links: list[Link], available: np.ndarray, ids: Sequence[str], left_out: list[Omission]) -> list[Link]:
-    """Keep the links that have a window, given which each end has as (2, links, windows).
-
-    The others are added to ``left_out``, unless one of their sensors has no window at all and so is there already.
-    """
-    shared, each = np.any(available[0] & available[1], axis=1), available[0].any(axis=1) & available[1].any(axis=1)
-    for first, second, components, _ in (links[i] for i in np.flatnonzero(each & ~shared)):
-        left_out.append(Omission(f"{ids[first]} to {ids[second]}", f"no {components} window in common"))
-    return [link for link, keep in zip(links, shared, strict=True) if keep]

@@ -9,12 +9,11 @@ from ..core.geometry import projection
 from ..core.operators import IMPULSIVE, combine, rescale
 from ..core.resources import progress, reuse_freed_memory, thread_map
 from ..kernels.cross import add_windows
-from ..records.sensors import Sensor
 from . import normalization
 from .options import BATCH, NoiseOptions
+from .plan import Link, Member
 from .products import Products, links_at_a_time, tile_order
-from .selection import Link
-from .windows import Windower, groups, whitening_half_width
+from .windows import Windower, whitening_half_width
 
 
 def _as_slice(places: np.ndarray) -> np.ndarray | slice:
@@ -62,13 +61,12 @@ class Spectra:
                 self.values[channel :: len(self.present)] = 0
             self.present[channel], self.gains[channel] = False, 1
 
-    def fill(self, slot: int, sensor: Sensor, within: range | None = None) -> list[Omission]:
+    def fill(self, slot: int, member: Member, within: range | None = None) -> list[Omission]:
         """Compute a sensor's spectra into an empty place, and return what was left out. Threads may share the work."""
-        options = self.options
-        found, left_out = groups(sensor, options)
-        for letters in found:
+        options, left_out = self.options, list(member.lacking)
+        for letters in member.groups:
             first = self.channel(slot, letters[0])
-            channels, windower = slice(first, first + len(letters)), Windower(sensor, letters, options)
+            channels, windower = slice(first, first + len(letters)), Windower(member.sensor, letters, options)
             scales = np.zeros(len(self.numbers))
             for batch in windower.batches(self.numbers, within):
                 spectra, places = options.transform.forward(batch.data), np.searchsorted(self.numbers, batch.numbers)

@@ -16,9 +16,10 @@ from ..io.stations import load_metadata
 from ..kernels.weighting import one_bit
 from ..records.conditioning import Conditioner
 from ..records.segments import common_rate, own_grid
-from ..records.sensors import Sensor, find_sensors
+from ..records.sensors import Sensor
 from . import normalization
 from .options import BATCH, NoiseOptions
+from .plan import find_members
 
 
 class Batch(NamedTuple):
@@ -29,21 +30,6 @@ class Batch(NamedTuple):
     """float32 (components, windows, samples), padded with zeros for the FFT."""
     scales: np.ndarray
     """The power of two by which each window was divided to fit float32."""
-
-
-def groups(sensor: Sensor, options: NoiseOptions) -> tuple[list[str], list[Omission]]:
-    """Return the sets of components that are processed together, such as ``["Z", "NE"]``, and what is lacking."""
-    asked = set("".join(options.components))
-    found, left_out = [], []
-    for group in filter(options.letters.__contains__, ("Z", "NE")):
-        if sensor.can_form(group):
-            found.append(group)
-            continue
-        alone = [letter for letter in group if letter in asked and sensor.can_form(letter)]
-        found += alone
-        if group == "Z" or asked - {"Z", *alone}:
-            left_out.append(sensor.lacking(group))
-    return found, left_out
 
 
 def header_spans(traces: Sequence[Trace], options: NoiseOptions) -> np.ndarray:
@@ -196,12 +182,9 @@ def noise_windows(
         raise InterfError(f"components={components!r} must be some of the letters Z, N and E.")
     settings = {"max_lag": window / 2 if isinstance(window, int | float) else 1, **options}
     plan = NoiseOptions(window, band=band, whiten=whiten, components=[c * 2 for c in components], **settings)
-    sensors, left_out = find_sensors(as_traces(stream), load_metadata(inventory), plan.band[1])
-    jobs = []
-    for sensor in sensors:
-        found, lacking = groups(sensor, plan)
-        jobs += [(sensor, letters) for letters in found]
-        left_out += lacking
+    members, left_out = find_members(as_traces(stream), load_metadata(inventory), plan)
+    jobs = [(member.sensor, letters) for member in members for letters in member.groups]
+    left_out += [item for member in members for item in member.lacking]
     traces = []
     if jobs:
         used = [trace for sensor, letters in jobs for trace in sensor.traces(letters)]
