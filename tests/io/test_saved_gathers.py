@@ -1,5 +1,7 @@
 """A gather that was saved as SEG-Y or SU has its lags and offsets in every function that takes it."""
 
+from pathlib import Path
+
 import numpy as np
 import obspy
 import pytest
@@ -71,3 +73,16 @@ def test_a_receiver_gather_is_one_gather(tmp_path):
     result = command("phase-velocity", tmp_path / "gather.h5", "--band", 20, 30, "--velocities", 100, 500)
     assert result.exit_code == 0, result.output
     assert float(result.output.splitlines()[1].split(",")[1]) == pytest.approx(200, rel=0.01)
+
+
+def test_gathers_with_the_stamp_i1_open():
+    """Both files hold pulses that take 4 ms for 10 m. The second was cut at -10 ms after its headers were made."""
+    path = Path(__file__).parents[1] / "data/gather-I1.sgy"
+    assert path.read_bytes()[3600 + 232 : 3600 + 234] == b"I1"
+    survey = oi.Survey.from_stream(obspy.read(path))
+    np.testing.assert_allclose(
+        survey.delay + survey.delta * survey.data[0].argmax(axis=1), [0, 0.004, 0.008], atol=1e-9
+    )
+    np.testing.assert_allclose(survey.receivers[:, 0], [0, 10, 20])
+    with pytest.warns(oi.InterfWarning, match="trimmed after its headers were made"):
+        oi.Survey.from_stream(obspy.read(path.with_name("gather-I1-trimmed.sgy")))
