@@ -32,6 +32,7 @@ if _TYPE_CHECKING:
     from .imaging.phase import phase_velocity as phase_velocity
     from .io.interf import read_correlogram as read_correlogram
     from .io.stations import read_stations as read_stations
+    from .measurements.each import map_pairs as map_pairs
     from .mechanisms.moment_tensor import MomentTensor as MomentTensor
     from .monitoring.change import velocity_change as velocity_change
     from .monitoring.drift import clock_drift as clock_drift
@@ -78,6 +79,7 @@ _HOMES = {
     "virtual_receiver_gather": "events.virtual",
     "read_correlogram": "io.interf",
     "read_stations": "io.stations",
+    "map_pairs": "measurements.each",
     "beamform": "noise.beams",
     "correlate_noise": "noise.correlate",
     "noise_windows": "noise.windows",

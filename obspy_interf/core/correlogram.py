@@ -1,5 +1,7 @@
 """The Correlogram: one row for each member of an ensemble, one column for each lag."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -160,12 +162,12 @@ class Correlogram:
         first, last = starts[rows].min(), self._rows.get("endtime", starts)[rows].max()
         return {"starttime": UTCDateTime(ns=int(first.astype(int))), "endtime": UTCDateTime(ns=int(last.astype(int)))}
 
-    def _derive(self, step: str, **changes: Any) -> "Correlogram":
+    def _derive(self, step: str, **changes: Any) -> Correlogram:
         """Return a copy with some of the constructor's arguments replaced, recording ``step``."""
         kept = {name: getattr(self, name) for name in ("data", "lags", "rows", "weights", "meta", "left_out")}
         return Correlogram(**(kept | changes), processing=[*self.processing, step])
 
-    def select(self, rows: Any = None, *, starttime: Any = None, endtime: Any = None) -> "Correlogram":
+    def select(self, rows: Any = None, *, starttime: Any = None, endtime: Any = None) -> Correlogram:
         """Keep some rows. ``c[rows]`` does the same.
 
         Parameters
@@ -187,7 +189,7 @@ class Correlogram:
         weights = self.weights[index] if self.weights[index].any() else None
         return self._derive(step, data=self.data[index], rows=rows, weights=weights)
 
-    def __getitem__(self, rows: Any) -> "Correlogram":
+    def __getitem__(self, rows: Any) -> Correlogram:
         return self.select(rows)
 
     def _times(self, purpose: str) -> np.ndarray:
@@ -198,7 +200,7 @@ class Correlogram:
     def _columns(self, first: float, last: float) -> np.ndarray:
         return (self.lags >= first - 1e-3 * self.delta) & (self.lags <= last + 1e-3 * self.delta)
 
-    def trim(self, min_lag: float | None = None, max_lag: float | None = None) -> "Correlogram":
+    def trim(self, min_lag: float | None = None, max_lag: float | None = None) -> Correlogram:
         """Keep the lags from ``min_lag`` to ``max_lag``, in s, both included. None leaves that end as it is."""
         keep = self._columns(-math.inf if min_lag is None else min_lag, math.inf if max_lag is None else max_lag)
         if keep.sum() < 2:
@@ -208,13 +210,13 @@ class Correlogram:
         step = provenance("trim", min_lag=min_lag, max_lag=max_lag)
         return self._derive(step, data=self.data[:, keep], lags=self.lags[keep])
 
-    def filter(self, band: tuple[float, float]) -> "Correlogram":
+    def filter(self, band: tuple[float, float]) -> Correlogram:
         """Band-pass every row with a zero-phase, four-pole Butterworth filter. ``band`` is (low, high) in Hz."""
         band = check_band(band, 1 / self.delta)
         data = bandpass(self.data, band, self.delta).astype(self.data.dtype)
         return self._derive(provenance("filter", band=band), data=data)
 
-    def substack(self, length: float, *, step: float | None = None) -> "Correlogram":
+    def substack(self, length: float, *, step: float | None = None) -> Correlogram:
         """Average the rows that start within each interval of time. The linear stack stays the same without ``step``.
 
         Parameters
@@ -249,16 +251,16 @@ class Correlogram:
             raise InterfError(f"No row starts within an interval of {length:g} s every {step} s.")
         return dict(sorted(groups.items()))
 
-    def causal(self) -> "Correlogram":
+    def causal(self) -> Correlogram:
         """Return the lags from zero up: waves from the first of the pair to the second."""
         return self.trim(0, None)
 
-    def acausal(self) -> "Correlogram":
+    def acausal(self) -> Correlogram:
         """Return the lags from zero down, flipped to positive: waves from the second of the pair to the first."""
         side = self.trim(None, 0)
         return self._derive(provenance("acausal"), data=side.data[:, ::-1], lags=0 - side.lags[::-1])
 
-    def symmetric(self) -> "Correlogram":
+    def symmetric(self) -> Correlogram:
         """Return the mean of the causal and acausal parts, over the lags that both have."""
         causal, acausal = self.causal(), self.acausal()
         if abs(causal.lags[0] - acausal.lags[0]) > 0.01 * self.delta:
@@ -269,7 +271,7 @@ class Correlogram:
         data = (causal.data[:, :n] + acausal.data[:, :n]) / 2
         return self._derive(provenance("symmetric"), data=data, lags=causal.lags[:n])
 
-    def reverse(self) -> "Correlogram":
+    def reverse(self) -> Correlogram:
         """Return the pair in the other order.
 
         Lags flip, and the ends and their components swap: ZR becomes RZ. R and T turn round with the pair, so a
@@ -374,7 +376,7 @@ class Correlogram:
         """
         return CorrelogramSVD(self, *(frozen(part) for part in decompose(self.data)))
 
-    def plot(self, ax: "Axes | None" = None, *, method: str = "linear", **options: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, method: str = "linear", **options: Any) -> Axes:
         """Draw the rows as an image with their stack above it, and return the axes.
 
         ``method`` and ``options`` are those of `stack`.
@@ -383,7 +385,7 @@ class Correlogram:
 
         return plot_correlogram(self, self.stack(method, **options), ax)
 
-    def write(self, path: "str | PathLike[str]") -> None:
+    def write(self, path: str | PathLike[str]) -> None:
         """Save to an INTERF file, which `read_correlogram` reads back whole."""
         from ..io.interf import write_correlogram
 

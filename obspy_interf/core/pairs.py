@@ -11,10 +11,12 @@ from threadpoolctl import threadpool_limits
 from .correlogram import Correlogram
 from .errors import Omission, UnknownPairError, suggestion
 from .ids import split_id
-from .resources import require_memory, thread_map
+from .resources import progress, require_memory, thread_count, thread_map
 from .stacks import check_method
 
 Key = tuple[str, str, str]
+
+_PAIRS_PER_THREAD = 4  # correlograms held at a time: enough to even out the threads' shares
 
 
 class Names:
@@ -73,6 +75,13 @@ class Pairs(Mapping[Key, Correlogram]):
     @abstractmethod
     def _correlogram(self, source: str, receiver: str, components: str) -> Correlogram:
         """Make a pair that is among the keys in this order or the other."""
+
+    def _correlograms(self, keys: Sequence[Key]) -> Iterator[list[Correlogram]]:
+        """Yield the correlograms of these keys, in order and a few at a time."""
+        size = _PAIRS_PER_THREAD * thread_count()
+        batches = [keys[first : first + size] for first in range(0, len(keys), size)]
+        for batch in progress(batches, len(batches), "pairs" if self._progress else None):
+            yield list(thread_map(lambda key: self._correlogram(*key), batch))
 
     def _linear_stacks(self) -> Iterable[Trace]:
         """Return the linear stack of every key in order. Subclasses may have a faster way."""

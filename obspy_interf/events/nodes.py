@@ -1,5 +1,7 @@
 """Whether two events radiate enough along the path between them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

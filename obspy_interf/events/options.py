@@ -1,5 +1,7 @@
 """The options that the earthquake functions share, checked before any work."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

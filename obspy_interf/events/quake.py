@@ -1,5 +1,7 @@
 """What interferometry needs of an ObsPy Event: a name, one origin, a tensor and a moment-rate function."""
 
+from __future__ import annotations
+
 import math
 import re
 from dataclasses import dataclass

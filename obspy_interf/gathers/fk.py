@@ -1,5 +1,7 @@
 """Gathers in frequency and wavenumber (Halliday, 2009, chapters 3 and 4)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,7 +46,7 @@ class FKSpectrum:
         low, high, most = self.frequencies[0], self.frequencies[-1], self.wavenumbers[-1]
         return f"<FKSpectrum: {low:.3g} to {high:.3g} Hz | wavenumbers up to {most:.3g} cycles/m>"
 
-    def plot(self, ax: "Axes | None" = None, *, velocity: float | Sequence[float] = ()) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, velocity: float | Sequence[float] = ()) -> Axes:
         """Draw the amplitude in dB, with a line at each ``velocity`` in m/s, and return the axes."""
         from ..plotting.fk import plot_fk
 

@@ -1,5 +1,7 @@
 """Gathers as arrays, the positions of their traces along a line, and the transform from position to wavenumber."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

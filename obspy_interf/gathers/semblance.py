@@ -1,5 +1,7 @@
 """Velocity spectra, their peaks, and layers from the non-physical ones (King and Curtis, 2012)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from itertools import combinations
@@ -102,7 +104,7 @@ class VelocitySpectrum:
                 kept.append(peak)
         return tuple(sorted(kept))
 
-    def nonphysical(self, after: "VelocitySpectrum", *, threshold: float = _THRESHOLD) -> tuple[Peak, ...]:
+    def nonphysical(self, after: VelocitySpectrum, *, threshold: float = _THRESHOLD) -> tuple[Peak, ...]:
         """Return the `peaks` of this spectrum, of a correlation gather, that are gone from the spectrum ``after``.
 
         ``after`` is that of the source-receiver gather, or of a real shot, over the same offsets. A peak is gone if
@@ -125,7 +127,7 @@ class VelocitySpectrum:
             self.semblance.max(where=near & (np.abs(self.times - peak.time) <= self.period / 2)[:, None], initial=0)
         )
 
-    def layers(self, after: "VelocitySpectrum", *, threshold: float = _THRESHOLD) -> tuple[Peak, ...]:
+    def layers(self, after: VelocitySpectrum, *, threshold: float = _THRESHOLD) -> tuple[Peak, ...]:
         """Return a peak for each layer from the top down, whose ``velocity`` and ``thickness`` are the layer's.
 
         The top layer's is the first clear peak that both spectra have. Each further one is the `nonphysical` peak
@@ -160,8 +162,8 @@ class VelocitySpectrum:
         return tuple(found)
 
     def plot(
-        self, ax: "Axes | None" = None, *, after: "VelocitySpectrum | None" = None, threshold: float = _THRESHOLD
-    ) -> "Axes":
+        self, ax: Axes | None = None, *, after: VelocitySpectrum | None = None, threshold: float = _THRESHOLD
+    ) -> Axes:
         """Draw the semblance with its `peaks`, and return the axes. With ``after``, mark the `nonphysical` ones."""
         from ..plotting.semblance import plot_velocity_spectrum
 

@@ -1,5 +1,7 @@
 """Group velocity by frequency-time analysis (Dziewonski et al., 1969; Bensen et al., 2007)."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -89,7 +91,7 @@ class GroupVelocity(Measurement):
             "valid": self.valid,
         }
 
-    def plot(self, ax: "Axes | None" = None, *, image: bool = True, label: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, image: bool = True, label: str | None = None) -> Axes:
         """Draw the velocities over the envelopes and the wavelength rule, and return the axes.
 
         With ``image=False`` only the valid velocities are drawn, under ``label``, so that curves can share axes.

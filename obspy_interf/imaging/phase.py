@@ -1,5 +1,7 @@
 """Phase velocity by the phase-shift transform (Park et al., 1998) and by fitting J0 to cross-spectra (Aki, 1957)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -84,7 +86,7 @@ class PhaseVelocity(Measurement):
             "valid": self.valid,
         }
 
-    def plot(self, ax: "Axes | None" = None, *, image: bool = True, label: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, image: bool = True, label: str | None = None) -> Axes:
         """Draw the velocities over the image and its limits, and return the axes.
 
         With ``image=False`` only the valid velocities are drawn, under ``label``, so that curves can share axes.

@@ -1,5 +1,7 @@
 """Moment tensors in a named frame: what they radiate as sources, and which strains they measure as receivers."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -80,7 +82,7 @@ def stated_moment(event: Event) -> float | None:
     return 10 ** (1.5 * sized[0].mag + 9.1) if sized else None
 
 
-def tensor_of(event: Event) -> "MomentTensor | None":
+def tensor_of(event: Event) -> MomentTensor | None:
     """Return an event's moment tensor, or None if it has no mechanism."""
     mechanism = mechanism_of(event)
     if mechanism is None:
@@ -119,7 +121,7 @@ class MomentTensor:
         self._enu = frozen(axes.T @ (matrix + matrix.T) @ axes / 2)
 
     @classmethod
-    def from_fault(cls, strike: float, dip: float, rake: float, *, moment: float = 1.0) -> "MomentTensor":
+    def from_fault(cls, strike: float, dip: float, rake: float, *, moment: float = 1.0) -> MomentTensor:
         """Make the double couple of slip on a fault.
 
         Parameters
@@ -139,7 +141,7 @@ class MomentTensor:
         return cls(check_number("moment", moment, unit="N m") * (couple + couple.T), frame="ENU")
 
     @classmethod
-    def from_event(cls, event: Event) -> "MomentTensor":
+    def from_event(cls, event: Event) -> MomentTensor:
         """Take the tensor of an event's preferred or first mechanism, or build it from the nodal planes.
 
         Planes are scaled by the scalar moment, failing that by the magnitude read as Mw, failing that to 1 N m.

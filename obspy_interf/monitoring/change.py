@@ -1,5 +1,7 @@
 """Relative changes of velocity from the coda of a correlogram's rows."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -81,7 +83,7 @@ class VelocityChange(RowMeasurement):
         """Return the columns of the CSV file by name, as ``pandas.DataFrame`` takes them."""
         return self._table(dvv=self.dvv, uncertainty=self.uncertainty)
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw the change in percent with its error bars, under ``label`` in the legend, and return the axes."""
         from ..plotting.changes import plot_rows
 

@@ -1,5 +1,7 @@
 """Clock errors between two stations, from shifts that are the same at positive and negative lags."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -57,7 +59,7 @@ class ClockDrift(RowMeasurement):
         """Return the columns of the CSV file by name, as ``pandas.DataFrame`` takes them."""
         return self._table(shift_s=self.shift, uncertainty_s=self.uncertainty)
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw the shifts with their error bars, under ``label`` in the legend, and return the axes."""
         from ..plotting.changes import plot_rows
 

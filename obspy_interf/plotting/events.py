@@ -1,5 +1,7 @@
 """The map of a pair of earthquakes and their stations, and the summary figure of a virtual receiver."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +50,7 @@ class _Map:
         return self(*ellipsoid().fwd(*(values.tolist() for values in steps))[:2])
 
 
-def _beachball(ax: "Axes", centre: np.ndarray, radius: float, north: float, tensor: Any, colour: str) -> None:
+def _beachball(ax: Axes, centre: np.ndarray, radius: float, north: float, tensor: Any, colour: str) -> None:
     """Draw a lower-hemisphere, equal-area P-wave pattern whose north points ``north`` radians clockwise of up."""
     from matplotlib.patches import Circle
 
@@ -61,7 +63,7 @@ def _beachball(ax: "Axes", centre: np.ndarray, radius: float, north: float, tens
     ax.add_patch(Circle((centre[0], centre[1]), radius, fill=False, linewidth=0.8, zorder=5))
 
 
-def plot_event_map(result: Correlogram | Trace, ax: "Axes | None" = None) -> "Axes":
+def plot_event_map(result: Correlogram | Trace, ax: Axes | None = None) -> Axes:
     """Draw two events as beachballs, with the path between them, the cone, and the stations coloured by weight.
 
     Parameters
@@ -121,7 +123,7 @@ def plot_event_map(result: Correlogram | Trace, ax: "Axes | None" = None) -> "Ax
 
 
 def _draw_event(
-    ax: "Axes", project: _Map, end: tuple[float, float], meta: Mapping[str, Any], role: str, radius: float, side: int
+    ax: Axes, project: _Map, end: tuple[float, float], meta: Mapping[str, Any], role: str, radius: float, side: int
 ) -> None:
     place = project(*end)[:, 0]
     crowded = meta["distance"] / project.unit < 3 * radius
@@ -137,7 +139,7 @@ def _draw_event(
     ax.text(spot[0], spot[1], role.title(), ha="center", va="bottom" if above else "top", fontsize=9, **style)  # type: ignore[arg-type]
 
 
-def plot_virtual_receiver(trace: Trace, correlogram: Correlogram) -> "Figure":
+def plot_virtual_receiver(trace: Trace, correlogram: Correlogram) -> Figure:
     """Draw the map and the correlogram above the trace that they gave."""
     figure, info = get_figure(None, (13, 8)), trace.stats.interf
     axes = figure.subplot_mosaic("MC;TT", height_ratios=(2.6, 1))

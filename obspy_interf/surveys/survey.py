@@ -1,5 +1,7 @@
 """The Survey: shots recorded on receivers, with the positions of both."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from numbers import Integral
@@ -49,7 +51,7 @@ def check_indices(name: str, value: Any, count: int, what: str) -> np.ndarray:
     return mask
 
 
-def check_survey(survey: Any) -> "Survey":
+def check_survey(survey: Any) -> Survey:
     """Return ``survey`` if it is one."""
     if not isinstance(survey, Survey):
         raise InterfError(f"Expected a Survey, got {type(survey).__name__}. Make one with Survey.from_stream(stream).")
@@ -205,7 +207,7 @@ class Survey:
     @classmethod
     def from_stream(
         cls, stream: Stream | Sequence[Stream], *, geometry: Any = None, sampling_rate: float | None = None
-    ) -> "Survey":
+    ) -> Survey:
         """Make a survey from traces read from SEG-2, SEG-Y or SU files, or from gathers made here.
 
         Delays, units, coordinate scalars and descaling factors are applied. A receiver is its position, so the spread
@@ -251,7 +253,7 @@ class Survey:
         parts += [f"{len(self.left_out)} left out"] * bool(self.left_out)
         return f"<Survey: {' | '.join(parts)}>"
 
-    def select(self, *, shots: Any = None, receivers: Any = None) -> "Survey":
+    def select(self, *, shots: Any = None, receivers: Any = None) -> Survey:
         """Keep some shots and receivers, each given as numbers, a slice or a mask. They keep their order."""
         rows = check_indices("shots", shots, len(self.sources), "shot")
         columns = check_indices("receivers", receivers, len(self.receivers), "receiver")
@@ -288,7 +290,7 @@ class Survey:
         shots = np.flatnonzero(self.recorded[:, receiver]).tolist()
         return Stream([self._trace(shot, receiver, step) for shot in shots])
 
-    def write(self, path: "str | PathLike[str]", format: str | None = None) -> None:
+    def write(self, path: str | PathLike[str], format: str | None = None) -> None:
         """Save the recorded traces with their geometry and delay, which `from_stream` reads back.
 
         ``format`` is "SEGY" or "SU"; by default it follows the name's ending. Unlike ``Stream.write``, this refuses

@@ -1,5 +1,7 @@
 """Shot records in acoustic models: flat layers, and a well beside vertical reflectors."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Correlograms of scattered waves with known velocity changes and clock errors."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Waves in a homogeneous plane."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

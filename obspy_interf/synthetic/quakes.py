@@ -4,6 +4,8 @@ The Rayleigh mode is that of a Poisson half-space. The Love mode falls off as se
 attenuation, and may be given a dispersion.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

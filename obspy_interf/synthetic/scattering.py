@@ -1,5 +1,7 @@
 """Multiple scattering by points in a plane (Foldy, 1945), as in Halliday (2009), chapters 6 and 7."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Rayleigh waves of a layered earth, mode by mode (Aki and Richards, 2002, sections 7.3 and 7.4)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
