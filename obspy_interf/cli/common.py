@@ -4,6 +4,7 @@ import ast
 import os
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,17 @@ class Group(click.Group):
         """Add a subcommand, with its whole first sentence in the list and the exit statuses under its help."""
         cmd.short_help, cmd.epilog = (cmd.help or "").splitlines()[0], _EXIT_STATUS
         super().add_command(cmd, name)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """Find the subcommand, and warn of each flag that it takes once and was given more often."""
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            trial = click.Context(command, parent=ctx, resilient_parsing=True)  # mistakes are for the real parsing
+            for flag, count in Counter(command.make_parser(trial).parse_args(list(rest))[2]).items():
+                if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.count):
+                    spelt = " / ".join([max(flag.opts, key=len), *flag.secondary_opts])
+                    click.echo(f"Warning: {spelt} was given {count} times, and only the last is used.", err=True)
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run the subcommand."""

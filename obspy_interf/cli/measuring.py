@@ -29,10 +29,11 @@ def report(measurements: Sequence[Any], out: str | None, figure: str | None, **o
     from ..measurements.each import pair_name, pair_of
 
     tables = (measurement.table() for measurement in measurements)
+    version = measurements[0]._format_version
     if out is None:
-        print_tables(tables, sys.stdout)
+        print_tables(tables, sys.stdout, version)
     else:
-        write_tables(tables, out)
+        write_tables(tables, out, version)
         click.echo(f"Wrote {out}")
     if figure is None:
         return

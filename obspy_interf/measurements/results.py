@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from os import PathLike
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _TRIALS = 400  # velocities in a grid given by its ends
 class Measurement(ABC):
     """A result whose arrays are read-only, and that can be written as a table."""
 
+    _format_version: ClassVar[int] = 1  # of this kind's table: a kind whose columns change raises its own
+
     def __post_init__(self) -> None:
         for field in fields(self):
             if isinstance(value := getattr(self, field.name), np.ndarray):
@@ -33,7 +35,7 @@ class Measurement(ABC):
         """Save `table` as a CSV file."""
         from ..io.measurements import write_tables
 
-        write_tables([self.table()], path)
+        write_tables([self.table()], path, self._format_version)
 
 
 def pair_columns(meta: Mapping[str, Any], count: int) -> dict[str, np.ndarray]:
