@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +14,18 @@ from ..core.pairs import Pairs
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
 from ..gathers.gather import Gather
-from ..measurements.results import SIDES, Measurement, check_frequencies, check_velocities, vertex
+from ..measurements.results import SIDES, Measurement, check_frequencies, check_velocities
+from .array_fits import Bessel, Model, PlaneWave, fit_in_parts, highest_peak
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHANCE = 0.05  # how often noise alone may give a peak that counts as valid
-_MOST_WAVELENGTHS = 2e4
+_MOST_WAVELENGTHS = 2e4  # over the longest offset: more comes of velocities in km/s, and the search would take minutes
+_IN_LINE = 0.9  # the resultant of the doubled azimuths: stations within about 13 degrees rms of one line reach it
+_STANDING_SAMPLES = 2  # offsets to a wavelength: a standing pattern cannot tell a wave from its mirror with fewer
+_BESSEL_REACH = 3  # in longest offsets: J0's phase at zero offset is known, so a third of a cycle gives a wavenumber
+_CUT_WAVELENGTHS = 2  # over the longest offset: longer waves overlap at zero lag, where the two sides are cut apart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,76 +100,6 @@ class PhaseVelocity(Measurement):
         return plot_phase_velocity(self, ax, image, label)
 
 
-class _PlaneWave:
-    """The phase-shift transform: how well phases line up once the delay of a trial wavenumber is taken out."""
-
-    def __init__(self, offsets: np.ndarray, spectrum: np.ndarray) -> None:
-        self.offsets, self.phases = offsets, spectrum / np.maximum(np.abs(spectrum), 1e-300)
-
-    def fit(self, wavenumbers: np.ndarray) -> np.ndarray:
-        return np.abs(np.exp(1j * np.outer(wavenumbers, self.offsets)) @ self.phases) / len(self.offsets)
-
-    def error(self, wavenumber: float) -> float:
-        turned = self.phases * np.exp(1j * wavenumber * self.offsets)
-        misfits = np.angle(turned * turned.sum().conj())
-        return float(np.sqrt(misfits @ misfits / (len(misfits) - 2) / (len(misfits) * self.offsets.var())))
-
-    def chance(self, quality: float, span: float) -> float:
-        """Return how often noise reaches ``quality`` somewhere in a ``span`` of wavenumbers, by Rice's formula."""
-        count = len(self.offsets)
-        looks = 1 + span * self.offsets.std() * quality * np.sqrt(count / np.pi)
-        return looks * max(1 - quality**2, 0) ** (count - 1.5)
-
-
-class _Bessel:
-    """The correlation of the real cross-spectra with those of waves from all round, whose amplitude is left free."""
-
-    def __init__(self, offsets: np.ndarray, spectrum: np.ndarray, horizontal: bool) -> None:
-        self.offsets, self.horizontal = offsets, horizontal
-        self.values = spectrum.real / max(float(np.linalg.norm(spectrum.real)), 1e-300)
-
-    def _shapes(self, wavenumbers: np.ndarray) -> np.ndarray:
-        from scipy.special import j0, j1
-
-        kr = np.outer(wavenumbers, self.offsets)
-        shapes = j0(kr) - j1(kr) / kr if self.horizontal else j0(kr)  # (J0 - J2) / 2
-        return shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
-
-    def fit(self, wavenumbers: np.ndarray) -> np.ndarray:
-        return np.maximum(self._shapes(wavenumbers) @ self.values, 0)
-
-    def error(self, wavenumber: float) -> float:
-        before, shape, after = self._shapes(wavenumber * np.array([1 - 1e-5, 1, 1 + 1e-5]))
-        height, slope = shape @ self.values, np.linalg.norm(after - before) / (2e-5 * wavenumber)
-        return float(np.sqrt(max(1 - height**2, 0) / (len(shape) - 2)) / max(height * slope, 1e-100))
-
-    def chance(self, quality: float, span: float) -> float:
-        looks = 0.5 + span * np.sqrt(np.mean(self.offsets**2)) / (2 * np.pi)
-        return looks * max(1 - quality**2, 0) ** (len(self.offsets) / 2 - 1)
-
-
-def _in_parts(fit: Callable[[np.ndarray], np.ndarray], wavenumbers: np.ndarray, traces: int) -> np.ndarray:
-    size = max(2**20 // traces, 1)
-    return np.concatenate([fit(wavenumbers[i : i + size]) for i in range(0, len(wavenumbers), size)])
-
-
-def _peak(model: _PlaneWave | _Bessel, low: float, high: float, aliased: float) -> tuple[float, float]:
-    """Return the wavenumber from ``low`` to ``high`` that fits best, and how well.
-
-    Evenly spaced traces fit a wave and its aliases alike, so a peak beyond ``aliased`` has to be clearly higher.
-    """
-    grid = np.linspace(low, high, 50 + int(3 * (high - low) * model.offsets.max()))
-    values = _in_parts(model.fit, grid, len(model.offsets))
-    padded = np.pad(values, 1, constant_values=-1)
-    peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-    best, step = grid[peaks[np.argmax(values[peaks] * 0.9 ** (grid[peaks] // aliased).clip(0, 2))]], grid[1] - grid[0]
-    for spread in (step, step / 8):
-        around = model.fit(np.maximum(best + spread * np.array([-1, 0, 1]), best / 2))
-        move = vertex(*around) if 2 * around[1] > around[0] + around[2] else np.sign(around[2] - around[0])
-        best = float(np.clip(best + spread * move, low, high))
-    return best, float(model.fit(np.array([best]))[0])
-
-
 def _suits_bessel(gather: Gather) -> bool:
     """Tell whether these are plain correlations of noise, between stations that do not lie along one line."""
     if not gather.two_sided or gather.components not in ("ZZ", "RR", "TT"):
@@ -181,17 +115,67 @@ def _suits_bessel(gather: Gather) -> bool:
         for info, trace in zip(infos, gather.traces, strict=True)
     ]
     directions = np.exp(2j * np.radians(np.array(azimuths, float)))
-    return bool(abs(np.average(directions, weights=gather.offsets)) < 0.9)
+    return bool(abs(np.average(directions, weights=gather.offsets)) < _IN_LINE)
+
+
+def _choose_method(gather: Gather, method: str, side: str) -> str:
+    """Settle ``"auto"``, and refuse a method or a side that these traces cannot serve."""
+    if method == "auto":
+        method = "j0" if side == "both" and _suits_bessel(gather) else "phase_shift"
+    if not gather.two_sided and (method == "j0" or side == "acausal"):
+        asked = "method='j0'" if method == "j0" else "side='acausal'"
+        raise InterfError(f"{asked} needs correlations with negative lags, and zero lag at UTCDateTime(0).")
+    if method == "j0" and (side != "both" or gather.components not in ("", "ZZ", "RR", "TT")):
+        raise InterfError(f"method='j0' fits both sides of ZZ, RR or TT, not side={side!r} of {gather.components!r}.")
+    return method
+
+
+def _check_size(gather: Gather, hertz: np.ndarray, trials: np.ndarray) -> None:
+    """Refuse a search that would take too long, or an image that would not fit in memory."""
+    longest = gather.distinct_offsets[-1]
+    if (cycles := hertz.max() * longest / trials.min()) > _MOST_WAVELENGTHS:
+        raise InterfError(
+            f"At {hertz.max():g} Hz and {trials.min():g} m/s, {longest:g} m is {cycles:.0f} wavelengths. Are the "
+            "velocities in m/s? If so, raise the slowest."
+        )
+    require_memory(24.0 * len(hertz) * len(trials), "The image", "Ask for fewer frequencies or velocities.")
 
 
 def _wavelength_limits(gather: Gather, method: str, side: str) -> tuple[float, float]:
     """Return the shortest and the longest wavelength that the offsets resolve, in m."""
     offsets = gather.distinct_offsets
     spacing = np.median(np.diff(offsets))
-    if method == "j0":  # a standing pattern needs two samples a wavelength, but its known phase reaches longer waves
-        return 2 * spacing, 3 * offsets[-1]
+    if method == "j0":
+        return _STANDING_SAMPLES * spacing, _BESSEL_REACH * offsets[-1]
     span = np.ptp(offsets) + spacing
-    return spacing, min(span, offsets[-1] / 2) if gather.must_cut(side) else span
+    return spacing, min(span, offsets[-1] / _CUT_WAVELENGTHS) if gather.must_cut(side) else span
+
+
+def _model(gather: Gather, frequency: float, method: str, side: str) -> Model:
+    """Return the traces' spectra at one frequency, ready to be fitted with trial waves."""
+    if method == "j0":
+        return Bessel(gather.offsets, gather.spectrum(frequency), gather.components in ("RR", "TT"))
+    return PlaneWave(gather.offsets, gather.outgoing(frequency, side))
+
+
+class _Pick(NamedTuple):
+    """What is measured at one frequency."""
+
+    velocity: float
+    uncertainty: float
+    quality: float
+    valid: bool
+
+
+def _pick(model: Model, frequency: float, trials: np.ndarray, shortest: float, longest: float) -> _Pick:
+    """Find the strongest wave, and judge it against the two limits of wavelength and against chance."""
+    low, high = 2 * np.pi * frequency / trials.max(), 2 * np.pi * frequency / trials.min()
+    aliased = 2 * np.pi / shortest
+    best, quality = highest_peak(model, low, high, aliased)
+    resolved = max(low, 2 * np.pi / longest) < best < min(high, aliased)
+    significant = model.chance(quality, min(high - low, aliased)) < _CHANCE
+    velocity = 2 * np.pi * frequency / best
+    return _Pick(velocity, velocity * model.error(best) / best, quality, resolved and significant)
 
 
 def phase_velocity(
@@ -234,38 +218,17 @@ def phase_velocity(
     method = check_choice("method", method, ("auto", "phase_shift", "j0"))
     side, trials = check_choice("side", side, SIDES), check_velocities(velocities)
     traces = Gather(gather, components, offsets, trials.min())
-    hertz, distinct = check_frequencies(frequencies, traces.sampling_rate), traces.distinct_offsets
-    if method == "auto":
-        method = "j0" if side == "both" and _suits_bessel(traces) else "phase_shift"
-    if not traces.two_sided and (method == "j0" or side == "acausal"):
-        asked = "method='j0'" if method == "j0" else "side='acausal'"
-        raise InterfError(f"{asked} needs correlations with negative lags, and zero lag at UTCDateTime(0).")
-    if method == "j0" and (side != "both" or traces.components not in ("", "ZZ", "RR", "TT")):
-        raise InterfError(f"method='j0' fits both sides of ZZ, RR or TT, not side={side!r} of {traces.components!r}.")
-    if (cycles := hertz.max() * distinct[-1] / trials.min()) > _MOST_WAVELENGTHS:
-        raise InterfError(
-            f"At {hertz.max():g} Hz and {trials.min():g} m/s, {distinct[-1]:g} m is {cycles:.0f} wavelengths. Are the "
-            "velocities in m/s? If so, raise the slowest."
-        )
-    require_memory(24.0 * len(hertz) * len(trials), "The image", "Ask for fewer frequencies or velocities.")
+    hertz = check_frequencies(frequencies, traces.sampling_rate)
+    method = _choose_method(traces, method, side)
+    _check_size(traces, hertz, trials)
     shortest, longest = _wavelength_limits(traces, method, side)
 
-    def measure(frequency: float) -> tuple[np.ndarray, float, float, float, bool]:
-        model = (
-            _Bessel(traces.offsets, traces.spectrum(frequency), traces.components in ("RR", "TT"))
-            if method == "j0"
-            else _PlaneWave(traces.offsets, traces.outgoing(frequency, side))
-        )
-        wavenumbers = 2 * np.pi * frequency / trials
-        low, high, aliased = wavenumbers.min(), wavenumbers.max(), 2 * np.pi / shortest
-        best, quality = _peak(model, low, high, aliased)
-        chance = model.chance(quality, min(high - low, aliased))
-        valid = max(low, 2 * np.pi / longest) < best < min(high, aliased) and chance < _CHANCE
-        velocity = 2 * np.pi * frequency / best
-        row = _in_parts(model.fit, wavenumbers, len(traces.offsets))
-        return row, velocity, velocity * model.error(best) / best, quality, valid
+    def measure(frequency: float) -> tuple[np.ndarray, _Pick]:
+        model = _model(traces, frequency, method, side)
+        return fit_in_parts(model, 2 * np.pi * frequency / trials), _pick(model, frequency, trials, shortest, longest)
 
-    image, velocity, errors, quality, valid = map(np.array, zip(*thread_map(measure, hertz.tolist()), strict=True))
+    image, picks = zip(*thread_map(measure, hertz.tolist()), strict=True)
+    velocity, errors, quality, valid = map(np.array, zip(*picks, strict=True))
     step = provenance("phase_velocity", method=method, side=side, components=traces.components)
     return PhaseVelocity(
         frequencies=hertz,
