@@ -1,7 +1,7 @@
 """Source-receiver interferometry (King and Curtis, 2012): correlate, then convolve with real shots."""
 
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from obspy import Stream
@@ -17,11 +17,20 @@ from .correlate import Options, ShotPairs
 from .records import prepared
 from .selection import Selection
 
-_COLOCATED = 0.25  # of the usual distance between neighbouring receivers
+_COLOCATED = 0.25  # of the usual receiver spacing: a shot this close to a receiver is clearly at that one and no other
+_MOST_ITERATIONS = 4  # each multiplies by the wavelet again, and by then little of the band is left
+_BYTES_A_SAMPLE = 24  # the gather in float64 before and after a convolution, and the spectra between
 
 
-def _boundary(survey: Survey, boundary: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return the shots that were fired at a receiver, and those receivers."""
+class Boundary(NamedTuple):
+    """The paper's second boundary: the ``shots`` that are convolved, and the receiver at which each was fired."""
+
+    shots: np.ndarray
+    places: np.ndarray
+
+
+def _find_boundary(survey: Survey, boundary: Any) -> Boundary:
+    """Return the shots that were fired at a receiver: equation 4 needs the two in one place."""
     from scipy.spatial import KDTree
 
     tree = KDTree(survey.receivers)
@@ -39,7 +48,39 @@ def _boundary(survey: Survey, boundary: Any) -> tuple[np.ndarray, np.ndarray]:
             f"Source-receiver interferometry needs shots fired at receivers (to within {reach:g} m), and there are "
             "none."
         )
-    return shots, nearest[shots]
+    return Boundary(shots, nearest[shots])
+
+
+def _check_lags(survey: Survey, max_lag: float | None) -> int:
+    """Return the number of samples from lag zero to ``max_lag``."""
+    end = float(survey.times[-1])
+    count = 1 + int((end if max_lag is None else check_number("max_lag", max_lag, unit="s")) / survey.delta + 1e-6)
+    if not 2 <= count <= end / survey.delta + 2 + 1e-6:
+        raise InterfError(f"max_lag={max_lag!r} s must lie within the records, which end {end:g} s after the shot.")
+    return count
+
+
+def _correlate(
+    selection: Selection, source: int, boundary: Boundary, band: tuple[float, float] | None, size: int
+) -> tuple[np.ndarray, Boundary, list[Omission]]:
+    """Equation 3: return the waves from the virtual source to the boundary, and the part of it that they reach.
+
+    The waves are (receivers, ``size``), at positive lags alone, and zero off the boundary.
+    """
+    survey = selection.survey
+    npts = len(survey.times)
+    pairs = ShotPairs(selection, source, Transform(npts, survey.delta, 1 - npts, npts - 1, band), Options(band), "")
+    reached = np.array([place in pairs for place in boundary.places.tolist()])
+    if not reached.any():
+        raise InterfError(f"No shot behind receiver {source} was recorded both there and on the boundary.")
+    left_out = [
+        Omission(f"boundary shot {shot}", "no shot behind the virtual source was recorded at its receiver")
+        for shot in boundary.shots[~reached]
+    ]
+    waves = np.zeros((len(survey.receivers), size))
+    for place in np.unique(boundary.places[reached]).tolist():
+        waves[place, :npts] = pairs._mean(place)[0][npts - 1 :]
+    return waves, Boundary(boundary.shots[reached], boundary.places[reached]), left_out
 
 
 def _far_taper(distances: np.ndarray, fraction: float) -> np.ndarray:
@@ -48,10 +89,18 @@ def _far_taper(distances: np.ndarray, fraction: float) -> np.ndarray:
     return ramp((1 - (ranks + 0.5) / len(levels)) / fraction) if fraction else np.ones(len(distances))
 
 
+def _onward_weights(survey: Survey, source: int, shots: np.ndarray, taper: float) -> np.ndarray:
+    """Return each boundary shot's weight at each receiver. It counts only for those that lie beyond it (figure 3)."""
+    a, x = survey.receivers[source], survey.sources[shots, None]
+    onward = (((a - x) * (survey.receivers - x)).sum(axis=-1) <= 0) & survey.recorded[shots]
+    weights = _far_taper(survey.offsets[shots, source], taper)
+    return onward * (weights / weights.sum())[:, None]
+
+
 def _convolve(
     survey: Survey, shots: np.ndarray, arriving: np.ndarray, weights: np.ndarray, band: tuple[float, float] | None
 ) -> np.ndarray:
-    """Convolve the waves ``arriving`` at some shots with their records, and sum with (shots, receivers) weights.
+    """Equation 2: convolve the waves ``arriving`` at some shots with their records, and sum with ``weights``.
 
     Both ``arriving`` and the result start at lag zero.
     """
@@ -68,6 +117,22 @@ def _convolve(
         return transform.inverse(weights[used, receiver] @ combine(spectra[used], records, "convolution"))
 
     return np.array(list(thread_map(onward, range(len(survey.receivers)), "convolving")))
+
+
+def _as_stream(
+    survey: Survey, source: int, waves: np.ndarray, counts: np.ndarray, left_out: list[Omission], step: str
+) -> Stream:
+    """Return a trace for each receiver, and report those that no boundary shot counts for."""
+    traces, unused, left_out = [], [str(item) for item in left_out], list(left_out)
+    for receiver, used in enumerate(counts.tolist()):
+        fields = gather_fields(str(source), str(receiver), survey.receivers[source], survey.receivers[receiver])
+        fields |= {"operator": "convolution", "count": used} | ({"left_out": unused} if unused else {})
+        if not used and receiver != source:
+            left_out.append(Omission(f"receiver {receiver}", "no boundary shot lies between it and the virtual source"))
+            fields["left_out"] = [*unused, str(left_out[-1])]
+        traces.append(gather_trace(waves[receiver], 0.0, survey.delta, fields, [step], source, receiver))
+    warn_left_out(left_out, "each trace's stats.interf.left_out")
+    return Stream(traces)
 
 
 def source_receiver_gather(
@@ -116,50 +181,20 @@ def source_receiver_gather(
     survey = check_survey(survey)
     source = check_index("source", source, len(survey.receivers), "receiver")
     band = None if band is None else check_band(band, 1 / survey.delta)
-    if isinstance(iterations, bool) or not isinstance(iterations, Integral) or not 1 <= iterations <= 4:
-        raise InterfError(f"iterations={iterations!r} must be a whole number from 1 to 4.")
+    if isinstance(iterations, bool) or not isinstance(iterations, Integral) or not 1 <= iterations <= _MOST_ITERATIONS:
+        raise InterfError(f"iterations={iterations!r} must be a whole number from 1 to {_MOST_ITERATIONS}.")
     taper = check_number("taper", taper, 0, 0.5, ends="[]")
-    fired, places = _boundary(survey, boundary)
-    npts, delta = survey.data.shape[2], survey.delta
-    end = float(survey.times[-1])
-    count = 1 + int((end if max_lag is None else check_number("max_lag", max_lag, unit="s")) / delta + 1e-6)
-    if not 2 <= count <= end / delta + 2 + 1e-6:
-        raise InterfError(f"max_lag={max_lag!r} s must lie within the records, which end {end:g} s after the shot.")
-    size = max(npts, count)
-    require_memory(24 * len(survey.receivers) * size, "This gather", "Lower max_lag.")
+    second = _find_boundary(survey, boundary)
+    count = _check_lags(survey, max_lag)
+    size = max(len(survey.times), count)
+    require_memory(_BYTES_A_SAMPLE * len(survey.receivers) * size, "This gather", "Lower max_lag.")
+    first = Selection.checked(survey, shots, "behind", None, None, taper)
 
-    # The first integral: from the virtual source to the boundary, with the shots behind it.
-    selection = Selection.checked(survey, shots, "behind", None, None, taper)
-    pairs = ShotPairs(selection, source, Transform(npts, delta, 1 - npts, npts - 1, band), Options(band), "")
-    reached = np.array([place in pairs for place in places.tolist()])
-    if not reached.any():
-        raise InterfError(f"No shot behind receiver {source} was recorded both there and on the boundary.")
-    left_out = [
-        Omission(f"boundary shot {shot}", "no shot behind the virtual source was recorded at its receiver")
-        for shot in fired[~reached]
-    ]
-    fired, places = fired[reached], places[reached]
-    gather = np.zeros((len(survey.receivers), size))
-    for place in np.unique(places).tolist():
-        gather[place, :npts] = pairs._mean(place)[0][npts - 1 :]
-
-    # The second: on from the boundary. A shot counts for the receivers that lie beyond it.
-    a, x = survey.receivers[source], survey.sources[fired, None]
-    onward = (((a - x) * (survey.receivers - x)).sum(axis=-1) <= 0) & survey.recorded[fired]
-    weights = _far_taper(survey.offsets[fired, source], taper)
-    weights = onward * (weights / weights.sum())[:, None]
-    for _ in range(iterations):
-        gather = _convolve(survey, fired, gather[places], weights, band)
+    waves, second, left_out = _correlate(first, source, second, band, size)
+    weights = _onward_weights(survey, source, second.shots, taper)
+    for _ in range(iterations):  # once is equation 4, and twice equation 9
+        waves = _convolve(survey, second.shots, waves[second.places], weights, band)
 
     options = {"band": band, "max_lag": max_lag, "shots": shots, "iterations": iterations, "taper": taper}
-    steps = [provenance("source_receiver_gather", source=source, boundary=fired, **options)]
-    traces, unused = [], [str(item) for item in left_out]
-    for receiver, used in enumerate(onward.sum(axis=0).tolist()):
-        fields = gather_fields(str(source), str(receiver), a, survey.receivers[receiver])
-        fields |= {"operator": "convolution", "count": used} | ({"left_out": unused} if unused else {})
-        if not used and receiver != source:
-            left_out.append(Omission(f"receiver {receiver}", "no boundary shot lies between it and the virtual source"))
-            fields["left_out"] = [*unused, str(left_out[-1])]
-        traces.append(gather_trace(gather[receiver, :count], 0.0, delta, fields, steps, source, receiver))
-    warn_left_out(left_out, "each trace's stats.interf.left_out")
-    return Stream(traces)
+    step = provenance("source_receiver_gather", source=source, boundary=second.shots, **options)
+    return _as_stream(survey, source, waves[:, :count], np.count_nonzero(weights, axis=0), left_out, step)
