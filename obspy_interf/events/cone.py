@@ -12,7 +12,14 @@ from .records import HALF_WAY_ROUND
 
 _RADIUS = HALF_WAY_ROUND / np.pi
 _REACH = 0.7  # how far a station stands for its neighbourhood, in half-widths of the Fresnel zone
-_STEPS = 2000
+_BLUR = 0.05  # in the same units: stations this close have the same phase, and share their angles evenly
+_STEPS = 2000  # of the angles that are shared out: several to each station of a dense network
+_MOST_COVERED = 4.0  # times the mean angle; or a lone station would outweigh a whole array
+_MARGIN = 3.0  # station spacings by which the taper outruns the network, so that its outermost stations still count
+_LEAST_MARGIN = 0.1  # degrees, so that a station on the very edge keeps a weight
+_HALVING_TURN = 0.5  # cycles of phase across a station's angles at which its weight is halved: no row cancels it then
+_OTHER_SIDE = (70.0, 100.0)  # degrees off the line, over which a station's wave passes to the opposite lags
+_LEAST_SHARE = 1e-3  # of its weight that such a station keeps in the aperture filter, in case there is no other
 
 
 def wrap(angles: np.ndarray | float) -> np.ndarray:
@@ -111,9 +118,8 @@ class Cone(NamedTuple):
             covered, tapered = _intervals(
                 position[own], zone, _edges(self.angle[own], position[own], zone, options.aperture)
             )
-            # The phase turns by 2 pi times this across a station's interval. If that is much, no row cancels it.
-            turning = covered * position[own] / zone**2
-            weights[own] = tapered / (1 + (2 * turning) ** 2)
+            turning = covered * position[own] / zone**2  # cycles of phase across each station's angles
+            weights[own] = tapered / (1 + (turning / _HALVING_TURN) ** 2)
         return np.radians(weights)
 
     def aperture_filter(self, weights: np.ndarray, frequencies: np.ndarray, options: EventOptions) -> np.ndarray:
@@ -124,7 +130,8 @@ class Cone(NamedTuple):
         another: dividing by those notches would turn an error in the reference velocity into peaks in the spectrum.
         """
         k = 2 * np.pi / options.wavelength(frequencies)
-        weights = weights * np.maximum(ramp((100 - np.abs(self.position)) / 30), 1e-3)  # the rest make the other side
+        first, last = _OTHER_SIDE
+        weights = weights * np.maximum(ramp((last - np.abs(self.position)) / (last - first)), _LEAST_SHARE)
         own = sum(w * np.exp(1j * k * (self.distance - d)) for w, d in zip(weights, self.difference, strict=True))
         full = np.minimum(np.sqrt(2 * np.pi / (k * self.distance)), np.pi) * len(np.unique(self.side))
         return (
@@ -134,11 +141,11 @@ class Cone(NamedTuple):
 
 def _edges(angles: np.ndarray, positions: np.ndarray, zone: float, aperture: float) -> tuple[float, float]:
     """Return the positions at which the sum ends: the cone's edges, or just past the network's if that ends first."""
-    margin = 3 * max(np.ptp(angles), np.abs(angles).max()) / len(np.unique(angles))
+    margin = _MARGIN * max(np.ptp(angles), np.abs(angles).max()) / len(np.unique(angles))
     ends = []
     for sign in (-1, 1):
         angle, position = (max((sign * values).max(), 0) or np.abs(values).max() for values in (angles, positions))
-        ends.append(max(min(aperture, angle + margin, position + _REACH * zone), position + 0.1))
+        ends.append(max(min(aperture, angle + margin, position + _REACH * zone), position + _LEAST_MARGIN))
     return -ends[0], ends[1]
 
 
@@ -148,7 +155,7 @@ def _intervals(positions: np.ndarray, zone: float, edges: tuple[float, float] | 
     Stations that nearly coincide share evenly. An angle that is most of a Fresnel ``zone`` from all goes to none. The
     taper is there because an abrupt end would add an arrival of its own, ahead of the true one.
     """
-    reach, blur = _REACH * zone, 0.05 * zone
+    reach, blur = _REACH * zone, _BLUR * zone
     distinct, index, counts = np.unique(positions.round(3), return_inverse=True, return_counts=True)
     low, high = edges or (-180, 180)
     step = (high - low) / _STEPS
@@ -162,5 +169,5 @@ def _intervals(positions: np.ndarray, zone: float, edges: tuple[float, float] | 
         first, last = distinct[0] if distinct[0] < 0 else -farthest, distinct[-1] if distinct[-1] > 0 else farthest
         shares[(grid < first - spacing) | (grid > last + spacing)] = 0
     covered, tapered = shares.sum(axis=0), ramp(1 - grid / np.where(grid > 0, high, low)) @ shares
-    limit = np.minimum(4 * covered.mean() / covered, 1) / counts  # or a lone station would outweigh a whole array
+    limit = np.minimum(_MOST_COVERED * covered.mean() / covered, 1) / counts
     return (covered * limit)[index], (tapered * limit)[index]

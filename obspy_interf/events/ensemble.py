@@ -1,35 +1,28 @@
-"""The cross-spectra of two events at every usable station in the cone."""
+"""The terms of the sum over stations in equation 9.17 of Halliday (2009), and all that describes them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from obspy import Trace
 
 from ..core.correlogram import Correlogram
-from ..core.errors import InterfError, Omission, check_band, nothing_left, warn, warn_left_out
-from ..core.geometry import Site, pair_fields, path_between
-from ..core.ids import sensor_id
-from ..core.operators import Transform, combine
-from ..core.resources import thread_map
+from ..core.errors import Omission, warn, warn_left_out
+from ..core.geometry import pair_fields
+from ..core.operators import Transform
 from ..records.metadata import Metadata
-from ..records.sensors import Sensor
 from .cone import Cone
 from .options import MOTIONS, EventOptions
 from .quake import Quake
-from .records import Component, Cut, Reader, keep_apart, locate, plan_cut
+from .rows import Row, correlate_stations
 from .screening import LOUD, fault, gains, likeness
+from .selection import Selection, none_usable, select
 
-_MOST_SHARE = 4.0  # the most that a component is raised to make up for stations that lack it
-
-
-class Row(NamedTuple):
-    """One sensor's cross-spectra, one for each of ``letters``, and what is known of the records in it."""
-
-    spectra: np.ndarray
-    letters: str
-    parts: list[Component]
+_MOST_SHARE = 4.0  # the most that a component is raised for stations that lack it: its noise is raised too
+_NEAR_FIELD = 0.25  # wavelengths from an epicentre, within which amplitudes stop growing as far-field waves would
+_QUORUM = 3  # the fewest rows whose median says what is usual
+_NAMED = 6  # stations that a caution names
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,170 +63,40 @@ def build(
     traces: Sequence[Trace], metadata: Metadata | None, source: Quake, receiver: Quake, options: EventOptions
 ) -> Ensemble:
     """Choose the stations, correlate their records and weigh them."""
-    if source.time == receiver.time:
-        raise InterfError(
-            f"The source {source.name} and the receiver {receiver.name} have the same time, {source.time}, so one "
-            "stream cannot hold a separate record of each. Give two different events."
-        )
-    (first, second), sites, lost = _find(traces, metadata, source, receiver, options)
-    names = list(sites)
-    cone = Cone.of(source.site, receiver.site, list(sites.values()), options)
-    inside = cone.inside(options.aperture)
-    outside = _uninvolved(traces, names, cone, options.aperture, lost)
-    shared = np.array([name in first and name in second for name in names], bool)
-    if not (inside & shared).any():
-        raise nothing_left(_empty_cone(source, receiver, sites, shared, options), lost)
-    cuts: dict[int, tuple[Cut, Cut]] = {}
-    for i in np.flatnonzero(inside).tolist():
-        plan = _plan(first.get(names[i]), second.get(names[i]), cone.take([i]), source, receiver, options)
-        if isinstance(plan, str):
-            lost.append(Omission(names[i], plan))
-        else:
-            cuts[i] = plan
-    failure = f"No station in the cone has usable records of both {source.name} and {receiver.name}."
-    if not cuts:
-        raise nothing_left(failure, lost)
-    used = [sensors[names[i]] for i in cuts for sensors in (first, second)]
-    length = max(cut.end for pair in cuts.values() for cut in pair)
-    reader = Reader(used, metadata, options, length, options.max_lag or options.passed(cone.distance))
+    # Of the boundary around the events, only the stations near their line are stationary.
+    selection = select(traces, metadata, source, receiver, options)
 
-    def correlate(i: int) -> tuple[Row | None, list[Omission]]:
-        return _row(reader, (first[names[i]], second[names[i]]), (source, receiver), cuts[i])
+    # The integrand is the correlation of the two records at each.
+    max_lag = options.max_lag or options.passed(Cone.of(source.site, receiver.site, [], options).distance)
+    rows, transform, lost = correlate_stations(selection.stations, metadata, (source, receiver), options, max_lag)
+    lost = selection.lost + lost
+    if not rows:
+        raise none_usable(source, receiver, lost)
+    rows, cone = _in_order(rows, source, receiver, options)
 
-    made: dict[int, Row] = {}
-    for i, (row, omitted) in zip(cuts, thread_map(correlate, list(cuts)), strict=True):
-        lost += omitted
-        made |= {} if row is None else {i: row}
-    if not made:
-        raise nothing_left(failure, lost)
+    # Real stations are not on one surface, nor all sound: bring them to one level, and drop the faulty.
+    factors, loud = _levels(rows, cone, transform, options)
+    faults = _faults(rows, factors, cone, transform, options)
+    lost += [Omission(row.station.name, reason) for row, reason in zip(rows, faults, strict=True) if reason]
+    sound = np.flatnonzero([reason is None for reason in faults])
+    rows, cone, factors, loud = [rows[i] for i in sound], cone.take(sound), factors[sound], loud[sound]
 
-    chosen = np.array(list(made))
-    made = {i: made[i] for i in chosen[cone.take(chosen).clockwise()].tolist()}
-    spectra, factors, loud = _balanced(list(made.values()), cone.take(list(made)), reader)
-    faults = [fault(score) for score in _likeness(spectra, cone.take(list(made)), reader)]
-    lost += [Omission(names[i], reason) for i, reason in zip(made, faults, strict=True) if reason]
-    sound = np.array([reason is None for reason in faults])
-    made = {i: row for (i, row), good in zip(made.items(), sound, strict=True) if good}
-    ids, cone, rows = [names[i] for i in made], cone.take(list(made)), list(made.values())
-    columns = {
-        "station": ids,
-        "azimuth": cone.azimuth,
-        "angle": cone.angle,
-        "side": cone.side,
-        "latitude": [sites[name].latitude for name in ids],
-        "longitude": [sites[name].longitude for name in ids],
-        "source_distance": cone.from_source,
-        "receiver_distance": cone.from_receiver,
-        "components": [row.letters for row in rows],
-        "gain": factors[sound],
-    }
-    meta = _describe(source, receiver, cone, rows, options)
-    meta["unused_stations"] = [[name, site.latitude, site.longitude] for name, site in sites.items() if name not in ids]
-    ends = [quake.time + cut.end for i in made for quake, cut in zip((source, receiver), cuts[i], strict=True)]
-    meta |= {"starttime": min(source.time, receiver.time), "endtime": max(ends)}
-    lost = sorted(dict.fromkeys(lost), key=lambda item: item.reason.startswith("no record"))
-    cautions = _cautions(ids, rows, loud[sound])
+    # The element of the boundary is the angle that each station stands for.
     weights = cone.weights(options)
-    transform = reader.transform
-    scale = factors[sound] * (transform.delta if options.operator == "correlation" else 1 / transform.impulse_height)
+    scale = factors * (transform.delta if options.operator == "correlation" else 1 / transform.impulse_height)
     spectra = _filled(rows, cone, weights, options) * scale[:, None]
-    return Ensemble(spectra, transform, cone, weights, columns, meta, lost + outside, lost, cautions)
+
+    columns, meta = _columns(rows, cone, factors), _describe(source, receiver, selection, rows, cone, options)
+    lost = sorted(dict.fromkeys(lost), key=lambda item: item.reason.startswith("no record"))
+    left_out = lost + selection.uninvolved
+    return Ensemble(spectra, transform, cone, weights, columns, meta, left_out, lost, _cautions(rows, loud))
 
 
-def _find(
-    traces: Sequence[Trace], metadata: Metadata | None, source: Quake, receiver: Quake, options: EventOptions
-) -> tuple[list[dict[str, Sensor]], dict[str, Site], list[Omission]]:
-    """Return the sensors that recorded each event, where they all are, and what is of no use."""
-    found, lost = [], []
-    for quake, other in ((source, receiver), (receiver, source)):
-        sensors, omitted = locate(traces, metadata, quake, options, other)
-        found.append(sensors)
-        lost += omitted
-        if not sensors:
-            check_band(options.band, max(trace.stats.sampling_rate for trace in traces))
-            first, last = min(t.stats.starttime for t in traces), max(t.stats.endtime for t in traces)
-            raise nothing_left(
-                f"The stream has no usable record of {quake.name} at {quake.time}. It must hold the records of both "
-                f"events, in absolute time; its traces run from {first} to {last}.",
-                omitted,
-            )
-    sites = {name: sensor.site for name, sensor in sorted((found[0] | found[1]).items())}
-    return found, sites, lost
-
-
-def _uninvolved(
-    traces: Sequence[Trace], names: list[str], cone: Cone, aperture: float, lost: list[Omission]
-) -> list[Omission]:
-    """List the sensors outside the cone, and those whose records are all of other times. Neither is a surprise."""
-    outside = [
-        Omission(name, f"{abs(angle):.1f} degrees off the line, outside aperture={aperture:g}")
-        for name, angle, within in zip(names, cone.angle, cone.inside(aperture), strict=True)
-        if not within
-    ]
-    told = {item.what for item in lost}
-    idle = {sensor_id(trace.id) for trace in traces if trace.id not in told} - {*names, *told}
-    return outside + [Omission(name, "no record of either event") for name in sorted(idle)]
-
-
-def _empty_cone(
-    source: Quake, receiver: Quake, sites: dict[str, Site], shared: np.ndarray, options: EventOptions
-) -> str:
-    if not shared.any():
-        return (
-            f"No sensor recorded both {source.name} and {receiver.name}. Their network, station, location, band and "
-            f"instrument codes must match; the stream has {', '.join(list(sites)[:8])}{', ...' * (len(sites) > 8)}."
-        )
-    names, places = zip(*(item for item, both in zip(sites.items(), shared, strict=True) if both), strict=True)
-    angles = np.abs(Cone.of(source.site, receiver.site, places, options).angle)
-    where = {"causal": f"beyond {receiver.name}", "acausal": f"behind {source.name}", "both": "at either end"}
-    message = (
-        f"No station that recorded both events lies within aperture={options.aperture:g} degrees of the line "
-        f"{where[options.side]}. The nearest, {names[angles.argmin()]}, is {angles.min():.1f} degrees off."
-    )
-    both = EventOptions(options.band, side="both", velocity=options.velocity)
-    if count := int(Cone.of(source.site, receiver.site, places, both).inside(options.aperture).sum()):
-        message += f" The cone at the other end holds {count}: side='both' uses it."
-    return message
-
-
-def _plan(
-    first: Sensor | None, second: Sensor | None, place: Cone, source: Quake, receiver: Quake, options: EventOptions
-) -> tuple[Cut, Cut] | str:
-    """Return what to cut from a sensor's two records, or why it cannot be used."""
-    if first is None or second is None:
-        return f"no record of {(source if first is None else receiver).name}"
-    if (moved := path_between(first.site, second.site).distance or 0) > options.negligible:
-        return f"it moved by {moved:.0f} m between the events"
-    if place.wrapped[0]:
-        return "it is past the antipode of one event, whose waves reach it the other way round"
-    cuts = plan_cut(source, place.from_source[0], options), plan_cut(receiver, place.from_receiver[0], options)
-    return keep_apart(*cuts, receiver.time - source.time) or "the surface waves of the two events overlap in time there"
-
-
-def _row(
-    reader: Reader, sensors: tuple[Sensor, Sensor], quakes: tuple[Quake, Quake], cuts: tuple[Cut, Cut]
-) -> tuple[Row | None, list[Omission]]:
-    (first, lost), (second, more) = (reader.read(*one) for one in zip(sensors, quakes, cuts, strict=True))
-    name, options, lost = sensors[0].id, reader.options, lost + more
-    pairs = {letter: (first[letter], second[letter]) for letter in first if letter in second}
-    if any(
-        part.evidence == "response" for pair in pairs.values() for part in pair
-    ):  # counts do not go with ground motion
-        for letter, pair in list(pairs.items()):
-            if raw := [quake.name for quake, part in zip(quakes, pair, strict=True) if part.evidence == "none"]:
-                reason = f"{letter} has no response for {' or '.join(raw)}, unlike its other records"
-                lost.append(Omission(name, f"{reason} (remove_response=False takes all as they are)"))
-                del pairs[letter]
-    if not pairs:
-        return None, lost or [Omission(name, "its two records have no component in common")]
-    # The source's wave passes the receiver event on its way, so at the station it is the later of the two.
-    spectra = np.array(
-        [combine(b.spectrum, a.spectrum, options.operator, options.water_level) for a, b in pairs.values()]
-    )
-    if not np.linalg.norm(spectra.sum(axis=0)):
-        return None, [*lost, Omission(name, "a record holds nothing in the band")]
-    parts = [part._replace(spectrum=np.empty(0)) for pair in pairs.values() for part in pair]
-    return Row(spectra, "".join(pairs), parts), lost
+def _in_order(rows: list[Row], source: Quake, receiver: Quake, options: EventOptions) -> tuple[list[Row], Cone]:
+    """Return the rows in order of azimuth, and where they lie."""
+    cone = Cone.of(source.site, receiver.site, [row.station.site for row in rows], options)
+    order = cone.clockwise()
+    return [rows[i] for i in order], cone.take(order)
 
 
 def _raw(rows: list[Row]) -> np.ndarray:
@@ -242,20 +105,33 @@ def _raw(rows: list[Row]) -> np.ndarray:
     return (evidence == "none") & ("response" in evidence)
 
 
-def _balanced(rows: list[Row], cone: Cone, reader: Reader) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the spectra with spreading undone and loud ones turned down, the factors used, and which were loud."""
-    options, transform = reader.options, reader.transform
-    first, second = cone.spreading(options.speed * options.period / 4)
-    factors = {"correlation": first * second, "deconvolution": first / second, "coherence": 1 + 0 * first}
-    spectra = np.array([row.spectra.sum(axis=0) for row in rows]) * factors[options.operator][:, None]
-    plain = options.operator == "correlation"
-    known = ~_raw(rows) | (not plain)
-    sizes, counts = np.linalg.norm(spectra * transform.taper, axis=1), np.array([len(row.letters) for row in rows])
+def _levels(rows: list[Row], cone: Cone, transform: Transform, options: EventOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Return the factor that undoes each row's spreading and turns it down if it is loud, and which are loud."""
+    first, second = cone.spreading(_NEAR_FIELD * options.speed * options.period)
+    spreading = {"correlation": first * second, "deconvolution": first / second, "coherence": 1 + 0 * first}
+    factors = spreading[options.operator]
+    sizes = factors * np.linalg.norm([row.spectra.sum(axis=0) * transform.taper for row in rows], axis=1)
+    known = ~_raw(rows) | (options.operator != "correlation")
     gain, loud = gains(sizes, known)
+    counts = np.array([len(row.letters) for row in rows])
     whole = counts == counts.max()
-    if 3 <= whole.sum() < len(rows):  # a row is not loud just because its neighbours lack components
+    if _QUORUM <= whole.sum() < len(rows):  # a row is not loud just because its neighbours lack components
         gain[whole], loud[whole] = gains(sizes[whole], known[whole])
-    return spectra * gain[:, None], gain * factors[options.operator], loud
+    return gain * factors, loud
+
+
+def _faults(
+    rows: list[Row], factors: np.ndarray, cone: Cone, transform: Transform, options: EventOptions
+) -> list[str | None]:
+    """Say what is wrong with each row, if anything, beside its neighbours on the same side."""
+    wavenumbers = 2 * np.pi / options.wavelength(transform.frequencies)
+    moveout = np.exp(1j * np.outer(cone.from_source - cone.from_receiver, wavenumbers))
+    aligned = np.array([row.spectra.sum(axis=0) for row in rows]) * factors[:, None] * moveout * transform.taper
+    scores = np.ones(len(rows))
+    for side in np.unique(cone.side):
+        own = cone.side == side
+        scores[own] = likeness(aligned[own], cone.position[own])
+    return [fault(score) for score in scores]
 
 
 def _filled(rows: list[Row], cone: Cone, weights: np.ndarray, options: EventOptions) -> np.ndarray:
@@ -272,18 +148,27 @@ def _filled(rows: list[Row], cone: Cone, weights: np.ndarray, options: EventOpti
     return spectra
 
 
-def _likeness(spectra: np.ndarray, cone: Cone, reader: Reader) -> np.ndarray:
-    wavenumbers = 2 * np.pi / reader.options.wavelength(reader.transform.frequencies)
-    found = np.ones(len(spectra))
-    for side in np.unique(cone.side):
-        own = cone.side == side
-        moveout = np.exp(1j * np.outer((cone.from_source - cone.from_receiver)[own], wavenumbers))
-        found[own] = likeness(spectra[own] * moveout * reader.transform.taper, cone.position[own])
-    return found
+def _columns(rows: list[Row], cone: Cone, factors: np.ndarray) -> dict[str, Any]:
+    return {
+        "station": [row.station.name for row in rows],
+        "azimuth": cone.azimuth,
+        "angle": cone.angle,
+        "side": cone.side,
+        "latitude": [row.station.site.latitude for row in rows],
+        "longitude": [row.station.site.longitude for row in rows],
+        "source_distance": cone.from_source,
+        "receiver_distance": cone.from_receiver,
+        "components": [row.letters for row in rows],
+        "gain": factors,
+    }
 
 
-def _describe(source: Quake, receiver: Quake, cone: Cone, rows: list[Row], options: EventOptions) -> dict[str, Any]:
+def _describe(
+    source: Quake, receiver: Quake, selection: Selection, rows: list[Row], cone: Cone, options: EventOptions
+) -> dict[str, Any]:
     orders = sorted({part.order for row in rows for part in row.parts})
+    used = {row.station.name for row in rows}
+    ends = [q.time + cut.end for row in rows for q, cut in zip((source, receiver), row.station.cuts, strict=True)]
     return {
         **pair_fields(source.name, receiver.name, source.site, receiver.site),
         **source.fields("source"),
@@ -297,10 +182,13 @@ def _describe(source: Quake, receiver: Quake, cone: Cone, rows: list[Row], optio
         "colocated": not cone.distance,
         "velocity": options.speed,
         "input_motion": ", ".join(MOTIONS[n] if 0 <= n <= 2 else f"derivative {n} of DISP" for n in orders),
+        "unused_stations": [[name, s.latitude, s.longitude] for name, s in selection.sites.items() if name not in used],
+        "starttime": min(source.time, receiver.time),
+        "endtime": max(ends),
     }
 
 
-def _cautions(ids: list[str], rows: list[Row], loud: np.ndarray) -> list[str]:
+def _cautions(rows: list[Row], loud: np.ndarray) -> list[str]:
     groups: dict[str, Any] = {
         f"Over {LOUD:g} times as strong as the stations beside them, and turned down to match": loud,
         "Without a response, unlike the other stations, and scaled to match them": _raw(rows),
@@ -314,5 +202,11 @@ def _cautions(ids: list[str], rows: list[Row], loud: np.ndarray) -> list[str]:
             "Records peak after the time allowed for their waves (if these are slow, lower velocity or raise duration)"
         )
         groups[text] = late
+    ids = [row.station.name for row in rows]
     named = {text: [name for name, flag in zip(ids, flags, strict=True) if flag] for text, flags in groups.items()}
-    return [f"{text}: {', '.join(some[:6])}{', ...' * (len(some) > 6)}" for text, some in named.items() if some]
+    return [f"{text}: {listed(some)}" for text, some in named.items() if some]
+
+
+def listed(names: Sequence[str]) -> str:
+    """Name the first few of some stations."""
+    return ", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED)

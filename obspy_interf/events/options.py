@@ -18,6 +18,9 @@ MOTIONS = ("DISP", "VEL", "ACC")
 
 # Round figures for the phase velocity of Rayleigh waves on continents: period in s, m/s.
 _PERIODS, _VELOCITIES = (1, 10, 20, 50, 100, 200), (2700, 3100, 3400, 3900, 4100, 4600)
+_ONE_PLACE = 0.1  # of the shortest wavelength: a phase of 36 degrees at most
+_SLOWEST = 0.5  # of the phase velocity: the group velocity of a strongly dispersed wave
+_RINGING = 4  # longest periods that the band's edges ring for
 
 
 @dataclass(frozen=True)
@@ -100,12 +103,12 @@ class EventOptions:
     @property
     def negligible(self) -> float:
         """The distance in m under which two places are one: a tenth of the shortest wavelength."""
-        return float(self.wavelength(self.band[1])) / 10
+        return _ONE_PLACE * float(self.wavelength(self.band[1]))
 
     def passed(self, distance: float) -> float:
         """Return the time in s by which waves have gone a distance in m, and died down."""
-        slowest = min(self.speed / 2, math.inf if self.group_velocities is None else self.group_velocities[0])
-        return distance / slowest + 4 / self.band[0]
+        slowest = min(_SLOWEST * self.speed, math.inf if self.group_velocities is None else self.group_velocities[0])
+        return distance / slowest + _RINGING / self.band[0]
 
 
 def _check_components(components: Any) -> str:

@@ -23,6 +23,13 @@ from .units import calibrate
 HALF_WAY_ROUND = 2.0004e7
 """The distance to the antipode, in m."""
 
+_GROUP = (0.8, 1.1)  # of the reference phase velocity: from Rayleigh waves' Airy phase to the first Love waves
+_HORIZON = 3  # times a cut's length: waves a third as fast as expected are still noticed
+_P_WAVE = 3  # times as fast as the surface waves, at most
+_LATE = 2  # times the range of what was used: coda never grows so much
+_GENTLE = 1e-3  # of the peak: a synthetic's first sample is smaller, and the first after a gap is not
+_LEAST_COUNT = 0.5  # samples that all round to zero cannot be counts
+
 
 class Cut(NamedTuple):
     """The stretch of a record to use, and the part of it that holds the surface waves, in s after the event."""
@@ -89,12 +96,12 @@ def locate(
 def plan_cut(quake: Quake, distance: float, options: EventOptions) -> Cut:
     """Return the stretch to use at an epicentral distance in m."""
     end = options.duration or options.passed(math.hypot(distance, quake.depth)) + quake.duration
-    slow, fast = 0.8 * options.speed, 1.1 * options.speed
+    slow, fast = (share * options.speed for share in _GROUP)
     if options.group_velocities is not None:
         low, high = options.group_velocities
         slow, fast = (max(slow, low), min(fast, high)) if low < fast and high > slow else (low, high)
     waves = max(distance / fast - options.period / 2, 0), distance / slow + options.period / 2
-    return Cut(-1 / options.band[0], end, waves, options.duration or 3 * end)
+    return Cut(-1 / options.band[0], end, waves, options.duration or _HORIZON * end)
 
 
 def keep_apart(first: Cut, second: Cut, delay: float) -> tuple[Cut, Cut] | None:
@@ -107,9 +114,9 @@ def keep_apart(first: Cut, second: Cut, delay: float) -> tuple[Cut, Cut] | None:
         return None if swapped is None else (swapped[1], swapped[0])
     if first.waves[1] > delay + second.waves[0]:
         return None
-    # The first keeps up to a longest period of its tail, or more until the second's P wave, at three times the speed.
+    # The first keeps up to a longest period of its tail, or more until the second's P wave.
     tail = min((delay + second.waves[0] - first.waves[1]) / 2, -first.start)
-    split = max(first.waves[1] + tail, delay + second.waves[0] / 3)
+    split = max(first.waves[1] + tail, delay + second.waves[0] / _P_WAVE)
     first = first._replace(horizon=min(first.horizon, split))
     if first.end <= delay + second.start:
         return first, second
@@ -128,7 +135,7 @@ def _starts_at_rest(trace: Trace) -> bool:
     moving = data[(data != 0) & np.isfinite(data)].astype(float)
     if moving.size < ZERO_RUN:
         return bool(moving.size)
-    gentle = abs(moving[0]) < 1e-3 * np.abs(moving).max() or not data[-ZERO_RUN:].any()
+    gentle = abs(moving[0]) < _GENTLE * np.abs(moving).max() or not data[-ZERO_RUN:].any()
     return bool(gentle and abs(moving.mean()) < 3 * moving.std())
 
 
@@ -136,7 +143,7 @@ def _peaks_late(trace: Trace, time: UTCDateTime, cut: Cut) -> bool:
     marks = (np.array([0, cut.end, cut.horizon]) + (time - trace.stats.starttime)) * trace.stats.sampling_rate
     used, after = (np.ma.compressed(part) for part in np.split(trace.data, np.maximum(marks, 0).astype(int))[1:3])
     spans = [np.ptp(part[np.isfinite(part)].astype(float)) for part in (used, after) if np.isfinite(part).any()]
-    return len(spans) == 2 and bool(spans[1] > 2 * spans[0])
+    return len(spans) == 2 and bool(spans[1] > _LATE * spans[0])
 
 
 class Reader:
@@ -237,7 +244,9 @@ class Reader:
         data = np.zeros((len(letters), self.transform.npts))
         data[:, self.lead + first :][:, :npts] = conditioner.windows([first])[:, 0] * self._gate(times, distance)
         to_velocity = (2j * np.pi * self.transform.frequencies) ** (1 - order)
-        doubtful = bool(output) and all(np.ma.max(np.abs(trace.data)) < 0.5 for trace in sensor.traces(letters))
+        doubtful = bool(output) and all(
+            np.ma.max(np.abs(trace.data)) < _LEAST_COUNT for trace in sensor.traces(letters)
+        )
         late = any(_peaks_late(trace, quake.time, cut) for trace in sensor.traces(letters))
         return Component(self.transform.forward(data) * to_velocity, order, evidence, doubtful, late)
 

@@ -5,6 +5,13 @@ import numpy as np
 LOUD = 3.0
 """A row this many times its neighbours is taken for a wrong gain, a site effect or a fault: radiation varies less."""
 
+_LEVEL_FROM = 7  # rows that set a level: three may be faulty, and radiation changes little across them
+_JUDGES = 2  # neighbours on each side that a row is compared with
+_AGREE = 0.5  # the correlation of every two judges, under which a node or noise may lie between them
+_WEAK = 0.5  # of the judges' size, under which a row may be at a node
+_REVERSED = -0.5  # as unlike its judges as they must be alike
+_UNLIKE = 0.15  # about what noise reaches, with the best of four judges
+
 
 def _typical(sizes: np.ndarray) -> float:
     """Return the lower median, so that of two rows the loud one does not set the level."""
@@ -20,8 +27,8 @@ def gains(sizes: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     if known.any() and not known.all():
         factors[~known] = _typical(sizes[known]) / _typical(sizes[~known])
     sizes = sizes * factors
-    firsts = np.clip(np.arange(len(sizes)) - 3, 0, max(len(sizes) - 7, 0))
-    relative = sizes / [_typical(sizes[first : first + 7]) for first in firsts]
+    firsts = np.clip(np.arange(len(sizes)) - _LEVEL_FROM // 2, 0, max(len(sizes) - _LEVEL_FROM, 0))
+    relative = sizes / [_typical(sizes[first : first + _LEVEL_FROM]) for first in firsts]
     loud = relative > LOUD
     return np.where(loud, factors / relative, factors), loud
 
@@ -35,15 +42,16 @@ def likeness(aligned: np.ndarray, positions: np.ndarray) -> np.ndarray:
     order, sizes = np.argsort(positions), np.linalg.norm(aligned, axis=1)
     unit, found = aligned / sizes[:, None], np.ones(len(order))
     for place in range(1, len(order) - 1):
-        row, around = order[place], np.delete(order[max(place - 2, 0) : place + 3], min(place, 2))
+        row = order[place]
+        around = np.delete(order[max(place - _JUDGES, 0) : place + _JUDGES + 1], min(place, _JUDGES))
         others = unit[around]
-        if (others @ others.conj().T).real.min() > 0.5 and sizes[row] > 0.5 * np.median(sizes[around]):
+        if (others @ others.conj().T).real.min() > _AGREE and sizes[row] > _WEAK * np.median(sizes[around]):
             found[row] = (others @ unit[row].conj()).real.max()
     return found
 
 
 def fault(score: float) -> str | None:
     """Say what is wrong with a row of this `likeness`, if anything."""
-    if score < -0.5:
+    if score < _REVERSED:
         return "its correlation is the negative of its neighbours': was its polarity reversed between the events?"
-    return "its correlation is unlike its neighbours', which agree with one another" if score < 0.15 else None
+    return "its correlation is unlike its neighbours', which agree with one another" if score < _UNLIKE else None

@@ -22,7 +22,8 @@ from .nodes import node_cautions
 from .options import EventOptions, check_quantity
 from .quake import Quake, as_events, as_quake, event_name
 
-_DENSITY = 2700.0
+_DENSITY = 2700.0  # kg/m³, of the upper crust
+_REACH = 1 / 3  # wavelengths: the depth that holds a surface wave's energy, at its size on the surface
 
 
 @dataclass(frozen=True)
@@ -154,8 +155,8 @@ def _record(
         spectra *= options.wavelength(frequencies) / (options.speed * options.period)
     if recipe.quantity == "strain_rate":
         spectra *= 2j * np.pi * frequencies
-    # Equation 9.17. Its constant is twice the impedance, times the third of a wavelength that the waves reach down.
-    constant = 2 * _DENSITY * options.speed**2 * options.period / 3
+    # Equation 9.17. Its constant is twice the impedance, times the depth that the waves reach.
+    constant = 2 * _DENSITY * options.speed * _REACH * options.speed * options.period
     scale = -constant * ensemble.weights.sum() / len(np.unique(cone.side))
     asked = {"receiver": ["receiver"], "both": list(ends), "none": []}[str(recipe.normalize)]
     moments = {role: moment for role in asked if (moment := ends[role].moment)}
