@@ -7,16 +7,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, check_number
 from ..core.filters import fast_length
 from ..core.resources import require_memory
+from ..earth.elements import solve
+from ..earth.layers import check_layers
 from .homogeneous import as_positions, ricker_spectrum
-
-_ORDER = 4  # of the polynomials within a finite element
 
 
 @dataclass(frozen=True)
@@ -40,66 +39,10 @@ class RayleighModes:
     excitation: np.ndarray
 
 
-def _checked_layers(layers: ArrayLike) -> np.ndarray:
-    wanted = "rows of thickness (m), P velocity, S velocity (m/s) and density (kg/m³), the half-space last"
-    try:
-        table = np.array(layers, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        raise InterfError(f"layers must be {wanted}; got {layers!r}.") from None
-    if table.ndim != 2 or table.shape[1] != 4:
-        raise InterfError(f"layers must be {wanted}; got shape {table.shape}.")
-    table[-1, 0] = 1
-    if not (np.isfinite(table).all() and table.min() > 0 and (table[:, 1] > 1.16 * table[:, 2]).all()):
-        raise InterfError(f"layers must be {wanted}, all positive and with P over 1.16 times S; got {layers!r}.")
-    return table
-
-
-def _mesh(interfaces: np.ndarray, wavelength: float, modes: int) -> np.ndarray:
-    """Return element edges in depth: fine near the surface and through the layers, ever coarser in the half-space."""
-    tops = np.concatenate([[0], interfaces])
-    edges = list(tops)
-    graded = wavelength / 8 * 2.0 ** np.arange(np.log2(8 * (tops[-1] / wavelength + 60)) + 1)
-    pieces = -(-4 * modes // max(len(interfaces), 4))
-    edges += list(np.linspace(tops[:-1], tops[1:], pieces + 1)[1:-1].ravel())
-    for depth in graded:
-        if np.abs(np.array(edges) - depth).min() > 0.2 * depth:
-            edges.append(depth)
-    return np.sort(edges)
-
-
-@lru_cache(maxsize=1)
-def _element() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the integrals over (-1, 1) of the products of shape functions: plain, with one slope, and with two."""
-    points, weights = legendre.leggauss(_ORDER + 1)
-    series = np.linalg.inv(legendre.legvander(-np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER), _ORDER))
-    shapes, slopes = legendre.legval(points, series), legendre.legval(points, legendre.legder(series))
-    return shapes * weights @ shapes.T, shapes * weights @ slopes.T, slopes * weights @ slopes.T
-
-
 def _solve(layers: np.ndarray, k: float, modes: int) -> np.ndarray:
-    """Return the angular frequency, group velocity and excitation (3, modes) at one wavenumber, by Rayleigh-Ritz."""
-    from scipy.linalg import eigh
-
-    interfaces = np.cumsum(layers[:-1, 0])
-    edges = _mesh(interfaces, 2 * np.pi / k, modes)
-    plain, mixed, sloped = _element()
-    size = 2 * (_ORDER * (len(edges) - 1) + 1)
-    mass, square, linear, constant = np.zeros((4, size, size))
-    for i, (top, half) in enumerate(zip(edges[:-1], np.diff(edges) / 2, strict=True)):
-        _, vp, vs, density = layers[np.searchsorted(interfaces, top + half)]
-        stiff, shear = density * vp**2, density * vs**2
-        x, z = (slice(2 * _ORDER * i + j, 2 * _ORDER * (i + 1) + 2, 2) for j in (0, 1))
-        for part, along, down in ((x, stiff, shear), (z, shear, stiff)):
-            mass[part, part] += density * half * plain
-            square[part, part] += along * half * plain
-            constant[part, part] += down / half * sloped
-        linear[x, z] += (stiff - 2 * shear) * mixed - shear * mixed.T
-    # A rigid base, some sixty wavelengths down, stands in for the half-space.
-    mass, square, linear, constant = (matrix[:-2, :-2] for matrix in (mass, square, linear + linear.T, constant))
-    values, shapes = eigh(k * k * square + k * linear + constant, mass, subset_by_index=(0, modes - 1))
-    omega = np.sqrt(values)
-    group = np.einsum("im,im->m", shapes, (2 * k * square + linear) @ shapes) / (2 * omega)
-    return np.array([omega, group, shapes[1] ** 2 * k / (4 * omega * group)])
+    """Return the angular frequency, group velocity and excitation (3, modes) at one wavenumber."""
+    omega, group, _, shapes = solve(layers, k, modes)
+    return np.array([omega, group, shapes[0, 1] ** 2 * k / (4 * omega * group)])
 
 
 @lru_cache(maxsize=16)
@@ -129,7 +72,7 @@ def rayleigh_modes(layers: ArrayLike, frequencies: ArrayLike, *, modes: int = 1)
     """
     from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
-    table, hertz = _checked_layers(layers), frozen(np.ravel(frequencies), float)
+    table, hertz = check_layers(layers), frozen(np.ravel(frequencies), float)
     count = int(check_number("modes", modes, 1, 20, ends="[]"))
     if not (hertz.size and np.isfinite(hertz).all() and hertz.min() > 0):
         raise InterfError(f"frequencies must be finite and above 0 Hz, got {hertz[:8].tolist()}.")
@@ -230,7 +173,7 @@ def surface_waves(
     """
     offsets = as_positions("sources", sources)[:, None] - as_positions("receivers", receivers)
     distances, index = np.unique(np.linalg.norm(offsets, axis=-1).round(9), return_inverse=True)
-    table = _checked_layers(layers)
+    table = check_layers(layers)
     numbers = np.ravel(modes) if np.ndim(modes) else np.arange(int(check_number("modes", modes, 1, 20, ends="[]")))
     if not numbers.size or numbers.dtype.kind not in "iu" or numbers.min() < 0:
         raise InterfError(f"modes={modes!r} must be a count, or a list of mode numbers from 0 up.")

@@ -1,0 +1,1 @@
+"""A layered earth, and its surface waves."""
