@@ -60,11 +60,16 @@ class Ensemble:
 
 
 def build(
-    traces: Sequence[Trace], metadata: Metadata | None, source: Quake, receiver: Quake, options: EventOptions
+    traces: Sequence[Trace],
+    metadata: Metadata | None,
+    source: Quake,
+    receiver: Quake,
+    options: EventOptions,
+    others: Sequence[Quake] = (),
 ) -> Ensemble:
     """Choose the stations, correlate their records and weigh them."""
     # Of the boundary around the events, only the stations near their line are stationary.
-    selection = select(traces, metadata, source, receiver, options)
+    selection = select(traces, metadata, source, receiver, options, others)
 
     # The integrand is the correlation of the two records at each.
     max_lag = options.max_lag or options.passed(Cone.of(source.site, receiver.site, [], options).distance)

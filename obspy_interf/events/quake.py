@@ -43,6 +43,7 @@ class Quake:
     time: UTCDateTime
     tensor: MomentTensor | None
     moment: float | None
+    moment_doubt: str | None
     rate: MomentRate | None
 
     @property
@@ -131,7 +132,7 @@ def as_quake(role: str, event: Any, origin: str = "centroid") -> Quake:
         rate = MomentRate(
             rate.times + (function.duration / 2 if centroid is None else centroid.time - time), rate.shares
         )
-    return Quake(name, event, used, kind, time, tensor_of(event), stated_moment(event), rate)
+    return Quake(name, event, used, kind, time, tensor_of(event), *stated_moment(event), rate)
 
 
 def _sampled(function: Any) -> MomentRate | None:

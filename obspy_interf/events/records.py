@@ -16,6 +16,7 @@ from ..records.conditioning import Conditioner
 from ..records.metadata import Metadata
 from ..records.segments import ZERO_RUN, Grid, common_rate, true_runs
 from ..records.sensors import Sensor, find_sensors
+from .cuts import own_cuts
 from .options import EventOptions
 from .quake import Quake
 from .units import calibrate
@@ -28,6 +29,7 @@ _HORIZON = 3  # times a cut's length: waves a third as fast as expected are stil
 _P_WAVE = 3  # times as fast as the surface waves, at most
 _LATE = 2  # times the range of what was used: coda never grows so much
 _GENTLE = 1e-3  # of the peak: a synthetic's first sample is smaller, and the first after a gap is not
+_BURST = 2  # central periods over which power is averaged: about the length of a wave train
 _LEAST_COUNT = 0.5  # samples that all round to zero cannot be counts
 
 
@@ -51,6 +53,8 @@ class Component(NamedTuple):
     """Whether a response was removed from samples too small to be counts."""
     late: bool
     """Whether the record is much stronger after the stretch that was used."""
+    contrast: float
+    """The record's greatest power over its usual power: a few for noise, and far more for an earthquake."""
 
 
 def _overlapping(traces: Sequence[Trace], start: UTCDateTime, end: UTCDateTime) -> list[Trace]:
@@ -58,28 +62,18 @@ def _overlapping(traces: Sequence[Trace], start: UTCDateTime, end: UTCDateTime) 
     return [trace for trace in traces if trace.stats.starttime.ns <= last and trace.stats.endtime.ns >= first]
 
 
-def _sac_origin(trace: Trace) -> UTCDateTime | None:
-    from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
-
-    sac = trace.stats.get("sac", {})
-    try:
-        return None if sac.get("o", -12345) == -12345 else get_sac_reftime(sac) + float(sac["o"])
-    except SacHeaderTimeError:
-        return None
-
-
 def locate(
-    traces: Sequence[Trace], metadata: Metadata | None, quake: Quake, options: EventOptions, other: Quake | None = None
+    traces: Sequence[Trace],
+    metadata: Metadata | None,
+    quake: Quake,
+    options: EventOptions,
+    others: Sequence[Quake] = (),
 ) -> tuple[dict[str, Sensor], list[Omission]]:
     """Return the sensors, by id, that have a position and were recording when this event's waves could have come."""
     length = options.duration or options.passed(HALF_WAY_ROUND)
     during = _overlapping(traces, quake.time, quake.time + length)
-    if other is not None and abs(other.time - quake.time) < 2 * length:
-        # SAC files that were cut, and perhaps rotated, for the other event do not mix with this one's own.
-        origins = [_sac_origin(trace) for trace in during]
-        own = [None if time is None else abs(time - quake.time) <= abs(time - other.time) for time in origins]
-        served = {trace.id for trace, is_own in zip(during, own, strict=True) if is_own}
-        during = [t for t, is_own in zip(during, own, strict=True) if is_own is not False or t.id not in served]
+    if near := [other.time for other in others if 0 < abs(other.time - quake.time) < 2 * length]:
+        during = own_cuts(during, quake.time, near)
     sensors, left_out = find_sensors(during, metadata, options.band[1], radial_from=quake.site)
     placed = {sensor.id: sensor for sensor in sensors if sensor.site.latitude is not None}
     if sensors and not placed:
@@ -144,6 +138,13 @@ def _peaks_late(trace: Trace, time: UTCDateTime, cut: Cut) -> bool:
     used, after = (np.ma.compressed(part) for part in np.split(trace.data, np.maximum(marks, 0).astype(int))[1:3])
     spans = [np.ptp(part[np.isfinite(part)].astype(float)) for part in (used, after) if np.isfinite(part).any()]
     return len(spans) == 2 and bool(spans[1] > _LATE * spans[0])
+
+
+def _contrast(data: np.ndarray, length: int) -> float:
+    """Return the greatest mean power of (components, samples) in ``length`` samples, over the median."""
+    total, length = np.cumsum(np.sum(data**2, axis=0)), min(length, data.shape[1] - 1)
+    power = total[length:] - total[:-length] if length > 0 else np.zeros(1)
+    return float(power.max() / max(np.median(power), 1e-12 * power.max())) if power.any() else 0.0
 
 
 class Reader:
@@ -230,7 +231,8 @@ class Reader:
         left_out += conditioner.left_out
         times = (first + np.arange(npts)) * grid.delta
         waves = np.flatnonzero((times >= cut.waves[0]) & (times <= cut.waves[1]))
-        missing = conditioner.tapers([first])[0, waves] == 0
+        recorded = conditioner.tapers([first])[0] > 0
+        missing = ~recorded[waves]
         subject = f"{'the vertical' if letters == 'Z' else 'the horizontals'} of {quake.name}"
         coverage = 1 - missing.mean() if waves.size else 0.0
         if coverage < options.min_coverage:
@@ -242,13 +244,15 @@ class Reader:
         for start, stop in true_runs(missing) + first + waves[0]:
             left_out.append(Omission(sensor.id, f"{subject}: a gap, taken as zeros", grid.time(start), grid.time(stop)))
         data = np.zeros((len(letters), self.transform.npts))
-        data[:, self.lead + first :][:, :npts] = conditioner.windows([first])[:, 0] * self._gate(times, distance)
+        window = conditioner.windows([first])[:, 0]
+        data[:, self.lead + first :][:, :npts] = window * self._gate(times, distance)
+        contrast = _contrast(window[:, recorded], math.ceil(_BURST * options.period * self.rate))
         to_velocity = (2j * np.pi * self.transform.frequencies) ** (1 - order)
         doubtful = bool(output) and all(
             np.ma.max(np.abs(trace.data)) < _LEAST_COUNT for trace in sensor.traces(letters)
         )
         late = any(_peaks_late(trace, quake.time, cut) for trace in sensor.traces(letters))
-        return Component(self.transform.forward(data) * to_velocity, order, evidence, doubtful, late)
+        return Component(self.transform.forward(data) * to_velocity, order, evidence, doubtful, late, contrast)
 
     def _gate(self, times: np.ndarray, distance: float) -> np.ndarray | float:
         """Return 1 between the group velocities, falling to 0 over a central period on either side."""

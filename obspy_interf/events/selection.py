@@ -39,15 +39,20 @@ class Selection(NamedTuple):
 
 
 def select(
-    traces: Sequence[Trace], metadata: Metadata | None, source: Quake, receiver: Quake, options: EventOptions
+    traces: Sequence[Trace],
+    metadata: Metadata | None,
+    source: Quake,
+    receiver: Quake,
+    options: EventOptions,
+    others: Sequence[Quake],
 ) -> Selection:
-    """Find the sensors in the cone that recorded both events."""
+    """Find the sensors in the cone that recorded both events. The stream may hold cuts for ``others`` too."""
     if source.time == receiver.time:
         raise InterfError(
             f"The source {source.name} and the receiver {receiver.name} have the same time, {source.time}, so one "
             "stream cannot hold a separate record of each. Give two different events."
         )
-    (first, second), sites, lost = _find(traces, metadata, source, receiver, options)
+    (first, second), sites, lost = _find(traces, metadata, source, receiver, options, others)
     names = list(sites)
     cone = Cone.of(source.site, receiver.site, list(sites.values()), options)
     inside = cone.inside(options.aperture)
@@ -74,12 +79,17 @@ def none_usable(source: Quake, receiver: Quake, lost: list[Omission]) -> InterfE
 
 
 def _find(
-    traces: Sequence[Trace], metadata: Metadata | None, source: Quake, receiver: Quake, options: EventOptions
+    traces: Sequence[Trace],
+    metadata: Metadata | None,
+    source: Quake,
+    receiver: Quake,
+    options: EventOptions,
+    others: Sequence[Quake],
 ) -> tuple[list[dict[str, Sensor]], dict[str, Site], list[Omission]]:
     """Return the sensors that recorded each event, where they all are, and what is of no use."""
     found, lost = [], []
     for quake, other in ((source, receiver), (receiver, source)):
-        sensors, omitted = locate(traces, metadata, quake, options, other)
+        sensors, omitted = locate(traces, metadata, quake, options, [other, *others])
         found.append(sensors)
         lost += omitted
         if not sensors:

@@ -11,13 +11,21 @@ from numpy.typing import ArrayLike
 from obspy.core.event import Event
 
 from ..core.correlogram import frozen
-from ..core.errors import InterfError, check_number
+from ..core.errors import InterfError, check_number, warn
 
 ORDER = ((0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2))
 """The rows and columns of the six components: 11, 22, 33, 12, 13, 23."""
 
 _AXES = {"E": (1, 0, 0), "W": (-1, 0, 0), "N": (0, 1, 0), "S": (0, -1, 0), "U": (0, 0, 1), "D": (0, 0, -1)}
 _QUAKEML = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
+_DISAGREE = 2.0  # a factor between two moments of one event that their definitions and rounding cannot explain
+
+
+class Moment(NamedTuple):
+    """An event's scalar moment in N m, if it has one, and what is doubtful about it, if anything."""
+
+    value: float | None
+    doubt: str | None
 
 
 class Radiation(NamedTuple):
@@ -69,17 +77,42 @@ def mechanism_of(event: Event) -> Any:
     return next((item for item in listed if _tensor_values(item) or _plane(item)), listed[0] if listed else None)
 
 
-def stated_moment(event: Event) -> float | None:
-    """Return an event's scalar moment in N m: its tensor's, the one it lists, or that of its magnitude read as Mw."""
-    mechanism = mechanism_of(event)
-    if mechanism is not None and (values := _tensor_values(mechanism)):
-        return MomentTensor(values, frame="USE").moment
-    if mechanism is not None and mechanism.moment_tensor is not None and mechanism.moment_tensor.scalar_moment:
-        return float(mechanism.moment_tensor.scalar_moment)
+def _magnitude(event: Event) -> tuple[float, str] | None:
+    """Return the moment in N m of an event's magnitude read as Mw, and its type: a true Mw if there is one."""
     listed = [by_id(event.magnitudes, event.preferred_magnitude_id), *event.magnitudes]
     sized = [item for item in listed if item is not None and item.mag is not None and abs(item.mag) < 12]
-    sized.sort(key=lambda item: not (item.magnitude_type or "").lower().startswith("mw"))
-    return 10 ** (1.5 * sized[0].mag + 9.1) if sized else None
+    sized.sort(key=lambda item: not _is_mw(item.magnitude_type))
+    return (10 ** (1.5 * sized[0].mag + 9.1), sized[0].magnitude_type or "") if sized else None
+
+
+def _is_mw(kind: str | None) -> bool:
+    return (kind or "").lower().startswith("mw")
+
+
+def _agree(first: float, second: float) -> bool:
+    return 1 / _DISAGREE < first / second < _DISAGREE
+
+
+def stated_moment(event: Event) -> Moment:
+    """Return an event's scalar moment: its tensor's, the one that it lists, or that of its magnitude read as Mw."""
+    mechanism, magnitude = mechanism_of(event), _magnitude(event)
+    solution = None if mechanism is None else mechanism.moment_tensor
+    listed = None if solution is None or not solution.scalar_moment else abs(float(solution.scalar_moment))
+    if mechanism is not None and (values := _tensor_values(mechanism)):
+        own = MomentTensor(values, frame="USE").moment
+        if listed is None or _agree(own, listed):
+            return Moment(own, None)
+        conflict = f"its moment tensor has a size of {own:.3g} N m, but its scalar moment is {listed:.3g} N m"
+        if magnitude and _is_mw(magnitude[1]) and _agree(own, magnitude[0]) and not _agree(listed, magnitude[0]):
+            return Moment(own, f"{conflict}. Its Mw agrees with the tensor, which is kept")
+        return Moment(listed, f"{conflict}. The tensor is rescaled to the scalar moment")
+    if listed is not None or magnitude is None:
+        return Moment(listed, None)
+    doubt = (
+        f"it has no moment, so its magnitude, of {f'type {magnitude[1]}' if magnitude[1] else 'no stated type'}, is "
+        "taken for Mw. An error of 0.2 in that is a factor of two in the moment: give the event an Mw or a moment"
+    )
+    return Moment(magnitude[0], None if _is_mw(magnitude[1]) else doubt)
 
 
 def tensor_of(event: Event) -> MomentTensor | None:
@@ -87,10 +120,11 @@ def tensor_of(event: Event) -> MomentTensor | None:
     mechanism = mechanism_of(event)
     if mechanism is None:
         return None
+    moment = stated_moment(event).value or 1.0
     if values := _tensor_values(mechanism):
-        return MomentTensor(values, frame="USE")
+        return MomentTensor(np.multiply(values, moment / MomentTensor(values, frame="USE").moment), frame="USE")
     plane = _plane(mechanism)
-    return None if plane is None else MomentTensor.from_fault(*plane, moment=stated_moment(event) or 1.0)
+    return None if plane is None else MomentTensor.from_fault(*plane, moment=moment)
 
 
 class MomentTensor:
@@ -144,12 +178,16 @@ class MomentTensor:
     def from_event(cls, event: Event) -> MomentTensor:
         """Take the tensor of an event's preferred or first mechanism, or build it from the nodal planes.
 
-        Planes are scaled by the scalar moment, failing that by the magnitude read as Mw, failing that to 1 N m.
+        Planes are scaled by the scalar moment, failing that by the magnitude read as Mw, failing that to 1 N m. A
+        tensor that is a factor of two or more from the event's scalar moment is rescaled to it. That, and a magnitude
+        that is not Mw, give a warning.
         """
         if not isinstance(event, Event):
             raise InterfError(f"Expected an ObsPy Event, got {type(event).__name__}.")
         if (tensor := tensor_of(event)) is None:
             raise InterfError(f"The event {event.resource_id} has neither a moment tensor nor a whole nodal plane.")
+        if doubt := stated_moment(event).doubt:
+            warn(f"The event {event.resource_id}: {doubt}.")
         return tensor
 
     @property

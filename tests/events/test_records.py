@@ -408,3 +408,32 @@ def test_stations_with_horizontals_stand_in_for_those_without(fault):
             Stream([t for t in stream if t.stats.station not in lame or t.id[-1] == "Z"]), *rest, band=BAND
         )
     assert difference(part.data, whole.data) < 0.1
+
+
+def cut_apart(delay, before, after, gap=None):
+    """Cut each event's stretch out of continuous records, and correct each on its own."""
+    probe, cuts = continuous(delay), Stream()
+    for gain, event in zip((1.0, 1.02), probe.events, strict=True):
+        time = event.origins[0].time
+        own = probe.stream.slice(time - before, time + after).copy().detrend().taper(0.02)
+        for trace in own:
+            trace.data *= gain
+        cuts += own
+    probe.stream = cuts if gap is None else cuts.cutout(*(probe.events[0].origins[0].time + t for t in gap))
+    return probe
+
+
+@pytest.mark.parametrize(
+    "delay, before, after, gap",
+    [(290, 60, 900, None), (290, 600, 900, None), (-120, 300, 600, None), (400, 100, 900, (440, 450))],
+)
+def test_each_event_uses_its_own_cut(clean, delay, before, after, gap):
+    result = cut_apart(delay, before, after, gap).correlate()
+    assert list(result.rows["components"]) == ["ZRT"] * 3
+    assert difference(result.data / 3.06, clean.data) < 0.01
+
+
+def test_a_second_copy_of_an_own_cut_is_still_contradictory():
+    probe = cut_apart(290, 60, 900)
+    probe.stream.extend([Trace(-trace.data, trace.stats) for trace in probe.stream.select(station="S1")])
+    assert len(left_out(probe, "hold different data")) == 2

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from obspy.core import event as quakeml
 from obspy.core.event import Event
 
+import obspy_interf as oi
 from obspy_interf import InterfError, MomentTensor
 from obspy_interf.synthetic.quakes import earthquake, earthquake_records, stations_beyond
 
@@ -91,3 +93,28 @@ def test_radiation_is_always_a_fraction(fault, depth, wavelength):
 def test_bad_input(make, message):
     with pytest.raises(InterfError, match=message):
         make()
+
+
+def sized(tensor=None, scalar=None, magnitudes=()):
+    values = None if tensor is None else quakeml.Tensor(m_rr=tensor, m_tt=-tensor, m_pp=0, m_rt=0, m_rp=0, m_tp=0)
+    mechanism = quakeml.FocalMechanism(
+        moment_tensor=quakeml.MomentTensor(tensor=values, scalar_moment=scalar),
+        nodal_planes=quakeml.NodalPlanes(nodal_plane_1=quakeml.NodalPlane(90, 45, 90)),
+    )
+    listed = [quakeml.Magnitude(mag=value, magnitude_type=kind) for kind, value in magnitudes]
+    return oi.MomentTensor.from_event(quakeml.Event(focal_mechanisms=[mechanism], magnitudes=listed)).moment
+
+
+def test_a_tensor_is_held_to_its_scalar_moment():
+    assert sized(1e18, 0.8e18) == pytest.approx(1e18)
+    with pytest.warns(oi.InterfWarning, match="rescaled to the scalar moment"):
+        assert sized(1, 1e18) == pytest.approx(1e18)
+    with pytest.warns(oi.InterfWarning, match="Mw agrees with the tensor"):
+        assert sized(1e18, 1e25, [("Mwc", 5.9)]) == pytest.approx(1e18)  # the scalar is in dyne cm
+
+
+@pytest.mark.parametrize("kind", ["ML", "mb", None])
+def test_only_mw_is_quietly_taken_for_mw(kind):
+    assert sized(magnitudes=[(kind, 5.5), ("Mww", 4.6)]) == pytest.approx(1e16)
+    with pytest.warns(oi.InterfWarning, match=f"{kind or 'no stated type'}, is taken for Mw"):
+        assert sized(magnitudes=[(kind, 4.6)]) == pytest.approx(1e16)
