@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .ids import KIND_LETTERS
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Site:
     x: float | None = None
     y: float | None = None
     elevation: float | None = None
+    depth: float | None = None
+    """How far below ``elevation`` it is buried, in m."""
 
     @property
     def known(self) -> bool:
@@ -26,7 +30,7 @@ class Site:
 
     def fields(self, prefix: str = "") -> dict[str, float]:
         """Return the known coordinates, each name behind ``prefix``."""
-        return {prefix + name: value for name, value in asdict(self).items() if value is not None}
+        return {prefix + name: value for name, value in vars(self).items() if value is not None}
 
 
 class Path(NamedTuple):
@@ -66,9 +70,24 @@ def path_between(first: Site, second: Site) -> Path:
     return Path(*(None if math.isnan(value) else float(value) for value in values))
 
 
+def rise(first: Site, second: Site) -> float | None:
+    """Return how far ``second`` is above ``first`` in m, if that is known. Without elevations the ground is level."""
+    buried = (first.depth or 0.0) - (second.depth or 0.0)
+    if first.elevation is not None and second.elevation is not None:
+        return second.elevation - first.elevation + buried
+    return None if first.depth is None and second.depth is None else buried
+
+
+def separation(distance: float | None, first: Site, second: Site) -> float | None:
+    """Return the length of the line between two sites in m: their ``distance`` with the heights counted in."""
+    height = rise(first, second)
+    return None if distance is None or height is None else math.hypot(distance, height)
+
+
 def pair_fields(source: str, receiver: str, first: Site, second: Site) -> dict[str, Any]:
     """Return the entries of ``stats.interf`` that describe a pair's two ends and the path between them."""
     path = path_between(first, second)._asdict()
+    path["separation"] = separation(path["distance"], first, second)
     return {"source": source, "receiver": receiver, **path, **first.fields("source_"), **second.fields("receiver_")}
 
 
@@ -82,6 +101,8 @@ def projection(component: str, radial: float | None) -> dict[str, float]:
     """Return the weights of Z, N and E in ``component``, where R points to the azimuth ``radial``, in degrees."""
     if component in "ZNE":
         return {component: 1.0}
+    if component in KIND_LETTERS:
+        return {"Z": 1.0}
     assert radial is not None
     angle = math.radians(radial + 90 * (component == "T"))
     return {"N": math.cos(angle), "E": math.sin(angle)}
