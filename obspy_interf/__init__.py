@@ -11,6 +11,7 @@ from ._version import __version__ as __version__
 if _TYPE_CHECKING:
     from . import synthetic as synthetic
     from .archive.correlate import correlate_archive as correlate_archive
+    from .archive.saved import read_correlations as read_correlations
     from .archive.store import open_store as open_store
     from .core.correlogram import Correlogram as Correlogram
     from .core.errors import InterfError as InterfError
@@ -64,6 +65,7 @@ _HOMES = {
     "adaptive_subtraction": "gathers.subtraction",
     "correlate_archive": "archive.correlate",
     "open_store": "archive.store",
+    "read_correlations": "archive.saved",
     "Correlogram": "core.correlogram",
     "InterfError": "core.errors",
     "InterfWarning": "core.errors",

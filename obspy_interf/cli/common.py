@@ -6,6 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,14 +18,20 @@ if TYPE_CHECKING:
 FILE = click.Path(dir_okay=False)
 PARTLY_DONE = 3
 _EXIT_STATUS = "Exit status: 0 done; 1 refused, or some work failed; 2 bad usage; 3 done, but some input was unusable."
+_READING, _UNUSABLE = "obspy_interf.reading", "obspy_interf.unusable"  # keys of click's Context.meta
 
 
 class Group(click.Group):
     """Prints bad input and failed file operations as one message, and warnings without their source lines."""
 
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
-        """Add a subcommand, with its whole first sentence in the list and the exit statuses under its help."""
+        """Add a subcommand, with its whole first sentence in the list and the exit statuses under its help.
+
+        One with the argument ``results`` also gets the options that `open_results` reads.
+        """
         cmd.short_help, cmd.epilog = (cmd.help or "").splitlines()[0], _EXIT_STATUS
+        if any(isinstance(param, click.Argument) and param.name == "results" for param in cmd.params):
+            cmd.params += _reading_options()
         super().add_command(cmd, name)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
@@ -44,13 +51,16 @@ class Group(click.Group):
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
             try:
-                return super().invoke(ctx)
+                result = super().invoke(ctx)
             except (ValueError, OSError) as error:
                 from ..core.errors import InterfError
 
                 if isinstance(error, BrokenPipeError) or not isinstance(error, InterfError | OSError):
                     raise
                 raise click.ClickException(str(error)) from error
+        if ctx.meta.get(_UNUSABLE):
+            raise SystemExit(PARTLY_DONE)
+        return result
 
 
 def save_figure(drawn: Any, path: "str | Path") -> None:
@@ -121,24 +131,46 @@ def stack_options(command: Any) -> Any:
     return click.option("--method", default="linear", show_default=True, help=f"The stack: {methods}")(command)
 
 
-def open_results(paths: Sequence[str]) -> Any:
-    """Return the `Pairs` of a store, a saved `Correlogram`, or a Stream of the traces in other files."""
-    from obspy import Stream
+def _reading_options() -> list[click.Parameter]:
+    """Return the options of `read_correlations`. The command's function does not get them: `open_results` does."""
 
-    from ..archive.layout import ROOT_FILE
+    def keep(ctx: click.Context, param: click.Parameter, value: Any) -> None:
+        if value is not None:
+            with suppress(ValueError):
+                value = float(value) if param.name == "zero_lag" else value
+            ctx.meta.setdefault(_READING, {})[param.name] = value
+
+    described = {
+        "--program": ("NAME", "Whose files these are, if they cannot say: sac, obspy, msnoise, yam or seismic."),
+        "--zero-lag": ("WHERE", "If the files cannot say: middle, start, or the seconds after the first sample."),
+        "--series": ("NAME", "Only this series of another program's stacks, such as 01/001_DAYS. May be a pattern."),
+        "--inventory": ("PATH", "StationXML or a station table, for files that lack the stations' positions."),
+    }
+    return [
+        click.Option([flag], metavar=metavar, help=text, expose_value=False, callback=keep)
+        for flag, (metavar, text) in described.items()
+    ]
+
+
+def open_results(paths: Sequence[str]) -> Any:
+    """Return the `Pairs` of a store, a saved `Correlogram`, or a Stream of the stacks or records in other files."""
+    from ..archive.saved import is_store
     from ..archive.store import open_store
     from ..io.interf import holds_correlogram, read_correlogram
-    from ..io.shot_files import read_shot_files
-    from ..io.shots import lack_places, placed
-    from ..io.waveforms import read_stream
+    from ..io.saved.reading import Request, read_saved
 
-    if len(paths) == 1 and os.path.exists(os.path.join(paths[0], ROOT_FILE)):
-        return open_store(paths[0])
-    if len(paths) == 1 and holds_correlogram(paths[0]):
-        return read_correlogram(paths[0])
-    stream = read_stream(paths)
-    # Shot files are read again with their files' headers, which say whether positions are in feet.
-    return Stream(placed(read_shot_files(paths)[0])) if lack_places(list(stream)) else stream
+    context = click.get_current_context(silent=True)
+    meta = {} if context is None else context.meta
+    given = meta.get(_READING, {})
+    if is_store(paths) or (len(paths) == 1 and holds_correlogram(paths[0])):
+        if given:
+            raise click.UsageError(
+                f"{paths[0]} knows its lags and stations: leave out --{min(given).replace('_', '-')}."
+            )
+        return open_store(paths[0]) if is_store(paths) else read_correlogram(paths[0])
+    stream = read_saved(list(paths), Request(**given, records=True))
+    meta[_UNUSABLE] = bool(stream.left_out)
+    return stream
 
 
 def selection_options(command: Any) -> Any:

@@ -10,6 +10,7 @@ from obspy.core.util import AttribDict
 
 from .._version import __version__
 from .errors import InterfError
+from .sac import ascii_only, sac_header
 
 STANDARD_FIELDS = (
     *("source", "receiver", "components", "distance", "azimuth", "back_azimuth"),
@@ -18,23 +19,6 @@ STANDARD_FIELDS = (
 
 LONGEST_CODE = 10
 """ObsPy cuts a station code of up to this length to fit miniSEED, and fails on a longer one."""
-
-# SAC has no header for the sample times but b, which ObsPy measures from this reference time: zero lag.
-_SAC_ZERO_LAG = {"nzyear": 1970, "nzjday": 1, "nzhour": 0, "nzmin": 0, "nzsec": 0, "nzmsec": 0, "o": 0.0, "iztype": 11}
-_SAC_NAMES = {
-    "source_latitude": ("evla", 1),
-    "source_longitude": ("evlo", 1),
-    "source_elevation": ("evel", 1),
-    "source_depth": ("evdp", 1e-3),
-    "receiver_latitude": ("stla", 1),
-    "receiver_longitude": ("stlo", 1),
-    "receiver_elevation": ("stel", 1),
-    "receiver_depth": ("stdp", 1),
-    "distance": ("dist", 1e-3),
-    "azimuth": ("az", 1),
-    "back_azimuth": ("baz", 1),
-    "count": ("user0", 1),
-}
 
 
 def provenance(step: str, /, **parameters: Any) -> str:
@@ -54,11 +38,9 @@ def lag_trace(
 ) -> Trace:
     """Make a result: zero lag at ``UTCDateTime(0)``, ``meta`` as ``stats.interf``, and a SAC header to match."""
     fields: dict[str, Any] = dict.fromkeys(STANDARD_FIELDS) | dict(meta)
-    receiver = str(fields["receiver"] or "")
-    network, station, location = _codes(receiver)
-    sac: dict[str, Any] = {**_SAC_ZERO_LAG, "lcalda": 0, "kevnm": str(fields["source"] or "")[-16:], "kuser0": "count"}
-    sac["kevnm"] = sac["kevnm"].encode("ascii", "replace").decode()
-    sac |= {key: fields[name] * unit for name, (key, unit) in _SAC_NAMES.items() if fields.get(name) is not None}
+    network, station, location = receiver_codes(str(fields["receiver"] or ""))
+    sac = AttribDict()
+    vars(sac).update(sac_header(fields, station, processing))  # plain values, so the slow checks of each are spared
     header = {
         "network": network,
         "station": station,
@@ -67,7 +49,7 @@ def lag_trace(
         "starttime": UTCDateTime(ns=round(first_lag * 1e9)),
         "sampling_rate": float(f"{1 / delta:.12g}"),
         "interf": AttribDict(fields),
-        "sac": AttribDict(sac),
+        "sac": sac,
         "processing": list(processing),
     }
     if fields["distance"] is not None:
@@ -75,13 +57,15 @@ def lag_trace(
     return Trace(np.ascontiguousarray(data), header)
 
 
-def _codes(receiver: str) -> tuple[str, str, str]:
-    """Return the network, station and location codes for a receiver: a sensor id, or any other name."""
+def receiver_codes(receiver: str) -> tuple[str, str, str]:
+    """Return the network, station and location codes for a receiver: a sensor id, NET.STA or any other name."""
     if re.fullmatch(r"\w*\..+\.[\w-]*\.\w*", receiver):
         network, rest = receiver.split(".", 1)
         station, location, _ = rest.rsplit(".", 2)
         return network, station, location
-    return "", receiver.rsplit("/", 1)[-1].encode("ascii", "replace").decode()[:LONGEST_CODE], ""
+    if codes := re.fullmatch(r"([A-Z0-9]{1,2})\.([A-Z0-9]*[A-Z][A-Z0-9]*)", receiver):
+        return codes[1], codes[2], ""
+    return "", ascii_only(receiver.rsplit("/", 1)[-1])[:LONGEST_CODE], ""
 
 
 def as_traces(stream: Any) -> list[Trace]:

@@ -9,10 +9,12 @@ import numpy as np
 from obspy import Trace
 
 from ..core.errors import InterfError
+from ..core.sac import ascii_only
 from ..core.traces import LONGEST_CODE
 from .files import atomic, safe_name
+from .saved.yao import yao_text
 
-ENDINGS = {"SAC": ".sac", "MSEED": ".mseed", "INTERF": ".h5"}
+ENDINGS = {"SAC": ".sac", "MSEED": ".mseed", "INTERF": ".h5", "YAO": ".dat"}
 
 
 def pair_file_name(trace: Trace, label: str = "") -> str:
@@ -23,7 +25,7 @@ def pair_file_name(trace: Trace, label: str = "") -> str:
 
 
 def write_trace(trace: Trace, path: "str | os.PathLike[str]", format: str | None = None) -> None:
-    """Write a result as SAC, MSEED or INTERF, whole or not at all. By default the name's ending gives the format."""
+    """Write a result as SAC, MSEED, INTERF or YAO, whole or not at all. The name's ending gives the default format."""
     endings = {ending: name for name, ending in ENDINGS.items()} | {".miniseed": "MSEED", ".hdf5": "INTERF"}
     format = format or endings.get(Path(path).suffix.lower())
     if format is None:
@@ -32,11 +34,18 @@ def write_trace(trace: Trace, path: "str | os.PathLike[str]", format: str | None
         raise InterfError(
             f"{path}: a peak of {np.abs(trace.data).max():g} does not fit SAC's float32. Use INTERF or MSEED."
         )
-    if format == "MSEED":
-        trace = trace.copy()
-        trace.stats.station = trace.stats.station[:LONGEST_CODE]
-    image = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # miniSEED cuts long codes; the file's name has them whole
-        trace.write(image, format)
+    image = yao_text(trace).encode() if format == "YAO" else _image(trace, format)
     with atomic(path) as temporary:
-        temporary.write_bytes(image.getvalue())
+        temporary.write_bytes(image)
+
+
+def _image(trace: Trace, format: str) -> bytes:
+    """Return the bytes of a file that ObsPy writes. It cuts long codes; the file's name has them whole."""
+    if format != "INTERF":
+        trace = trace.copy()
+        for name in ("network", "station", "location"):
+            trace.stats[name] = ascii_only(trace.stats[name])[:LONGEST_CODE]
+    image = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):
+        trace.write(image, format)
+    return image.getvalue()

@@ -11,7 +11,8 @@ from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, InterfWarning, Omission, check_flag, summarize, warn_left_out
 from ..core.pairs import Key, Pairs
 from ..core.resources import thread_map
-from .series import as_correlogram, as_series
+from .saved import as_stacks, trace_fields
+from .series import series_of
 
 R = TypeVar("R")
 
@@ -53,7 +54,7 @@ class PairResults(Sequence[R], Generic[R]):
 def pair_of(item: Correlogram | Trace | Mapping[str, Any]) -> Key:
     """Return the (source, receiver, components) of a correlogram, a stack or their metadata; empty where unknown."""
     if isinstance(item, Trace):
-        item = item.stats.get("interf", {"receiver": item.id})
+        item = trace_fields(item)
     meta: Any = item.meta if isinstance(item, Correlogram) else item
     source, receiver, components = (str(meta.get(name) or "") for name in ("source", "receiver", "components"))
     return source, receiver, components
@@ -69,16 +70,16 @@ def correlogram_batches(pairs: Any) -> Iterator[list[Correlogram]]:
     if isinstance(pairs, Pairs):
         return pairs._correlograms(list(pairs))
     items = _listed(pairs)
-    stacks = [as_correlogram(item) for item in items if isinstance(item, Trace)]
-    return iter([[item for item in items if isinstance(item, Correlogram)] + (as_series(stacks) if stacks else [])])
+    stacks = [item for item in items if isinstance(item, Trace)]
+    return iter([[item for item in items if isinstance(item, Correlogram)] + series_of(stacks)])
 
 
 def stack_batches(pairs: Any) -> Iterator[list[Trace]]:
-    """Yield the linear stack of every pair, a few at a time. A Stream's traces come as they are."""
+    """Yield the linear stack of every pair, a few at a time. A Stream's traces come one by one."""
     if isinstance(pairs, Pairs):
         stacks = iter(pairs._linear_stacks())
     else:
-        stacks = (item if isinstance(item, Trace) else item.stack() for item in _listed(pairs))
+        stacks = iter(as_stacks(item if isinstance(item, Trace) else item.stack() for item in _listed(pairs)))
     return iter(lambda: list(islice(stacks, _STACKS_AT_A_TIME)), [])
 
 

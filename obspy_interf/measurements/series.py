@@ -1,5 +1,6 @@
 """Saved stacks of successive intervals, put back together as the rows of one correlogram for each pair."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,26 +9,39 @@ from obspy import Stream, Trace
 
 from ..core.correlogram import Correlogram, as_datetime
 from ..core.errors import InterfError, warn
-from .lags import trace_distance, trace_lags
+from .lags import trace_lags
+from .saved import as_stack, as_stacks, trace_fields
+
+_SAME_DISTANCE = 1e-6  # relative: SAC's single precision
+_ALIKE = 0.5  # the correlation above which two stacks may be of one pair; those of different pairs are near 0
+_NAME_THEM = "Read the files with read_correlations, or set each trace's stats.interf = {'source': A, 'receiver': B}."
+
+
+def _one_row(trace: Trace) -> Correlogram:
+    meta = trace_fields(trace)
+    rows = {name: [meta[name]] for name in ("starttime", "endtime") if meta.get("starttime") and meta.get(name)}
+    steps = trace.stats.get("processing", ())
+    return Correlogram(trace.data[None], trace_lags(trace), rows=rows, meta=meta, processing=steps)
 
 
 def as_correlogram(trace: Trace) -> Correlogram:
     """Return a saved stack as a correlogram of one row."""
-    sac = trace.stats.get("sac", {})
-    meta = {
-        "source": sac.get("kevnm"),
-        "receiver": trace.id,
-        "components": trace.stats.channel,
-        "distance": trace_distance(trace),
-    }
-    return Correlogram(trace.data[None], trace_lags(trace), meta=meta | dict(trace.stats.get("interf", {})))
+    return _one_row(as_stack(trace))
+
+
+def series_of(traces: Iterable[Trace]) -> list[Correlogram]:
+    """Return saved stacks as one correlogram for each pair."""
+    return as_series(map(_one_row, as_stacks(traces)))
 
 
 def require_correlogram(value: Any) -> Correlogram:
     """Return a Correlogram as it is, and a Stream of one pair's successive stacks as the rows of one."""
     if isinstance(value, Stream) and len(value):
-        if len(series := as_series(map(as_correlogram, value))) > 1:
-            raise InterfError(f"The Stream holds stacks of {len(series)} pairs: give those of one pair at a time.")
+        if len(series := series_of(value)) > 1:
+            names = "; ".join(_name(correlogram) for correlogram in series[:4]) + "; ..." * (len(series) > 4)
+            raise InterfError(
+                f"The Stream holds stacks of {len(series)} pairs: give those of one pair at a time. {names}"
+            )
         return series[0]
     if not isinstance(value, Correlogram):
         raise InterfError(
@@ -37,28 +51,116 @@ def require_correlogram(value: Any) -> Correlogram:
     return value
 
 
+def _name(stack: Correlogram) -> str:
+    source, receiver, components = (stack.meta.get(name) for name in ("source", "receiver", "components"))
+    return f"{source or 'an unnamed source'} to {receiver or 'an unnamed receiver'} {components or ''}".strip()
+
+
 def as_series(stacks: Iterable[Correlogram]) -> list[Correlogram]:
     """Join one-row correlograms by pair: in order of time if their ``meta`` has it, else in the order given."""
-    pairs: dict[tuple[Any, ...], list[Correlogram]] = {}
+    names: dict[tuple[Any, ...], list[list[Correlogram]]] = {}
     for stack in stacks:
-        key = tuple(stack.meta.get(name) for name in ("source", "receiver", "components", "distance"))
-        pairs.setdefault(key, []).append(stack)
-    if any(not key[0] for key in pairs):
-        warn("These files do not name their virtual source, so those with one id are taken to be one pair.")
-    return [_joined(parts) for parts in pairs.values()]
+        key = tuple(stack.meta.get(name) for name in ("source", "receiver", "components", "receiver_codes"))
+        groups = names.setdefault(key, [])
+        if (group := next((group for group in groups if _same_distance(group[0], stack)), None)) is None:
+            groups.append(group := [])
+        group.append(stack)
+    remarks: list[str] = []
+    series = [_joined(_one_series(parts, remarks), remarks) for groups in names.values() for parts in groups]
+    if remarks:
+        warn(" ".join(dict.fromkeys(remarks)))
+    return series
 
 
-def _joined(parts: list[Correlogram]) -> Correlogram:
-    first, times = parts[0], ("starttime", "endtime")
+def _same_distance(one: Correlogram, other: Correlogram) -> bool:
+    first, second = one.meta.get("distance"), other.meta.get("distance")
+    return first is second if first is None or second is None else math.isclose(first, second, rel_tol=_SAME_DISTANCE)
+
+
+def _duration(stack: Correlogram) -> float:
+    start, end = stack.meta.get("starttime"), stack.meta.get("endtime")
+    return math.inf if start is None or end is None else float((as_datetime(end) - as_datetime(start)).astype(int))
+
+
+def _one_series(parts: list[Correlogram], remarks: list[str]) -> list[Correlogram]:
+    """Of a pair's several series, such as daily, moving and reference stacks, keep the one of the shortest stacks."""
+    series: dict[str, list[Correlogram]] = {}
+    for part in parts:
+        series.setdefault(part.meta.get("series") or "", []).append(part)
+    if len(series) == 1:
+        return parts
+    lengths = {name: (len(own) == 1, float(np.median(list(map(_duration, own))))) for name, own in series.items()}
+    best, second = sorted(lengths, key=lengths.__getitem__)[:2]
+    choices = f"{', '.join(map(repr, sorted(series)))}. Choose with read_correlations(series=...) or --series"
+    if lengths[best] == lengths[second]:
+        raise InterfError(f"The stacks of {_name(parts[0])} are of {len(series)} series: {choices}.")
+    remarks.append(f"Only the shortest stacks, {best!r}, are used of the series {choices}.")
+    return series[best]
+
+
+def _doubt(parts: list[Correlogram]) -> str | None:
+    """Say why stacks of one name may not be of one pair."""
+    if not parts[0].meta.get("source") or not parts[0].meta.get("receiver"):
+        return "they do not name their virtual source"
+    return next((part.meta["doubt"] for part in parts if part.meta.get("doubt")), None)
+
+
+def _all_alike(data: np.ndarray) -> bool:
+    """Tell whether every live row is linked to every other by a chain of like waveforms."""
+    rows = data[np.ptp(data, axis=1) > 0].astype(float)
+    rows -= rows.mean(axis=1, keepdims=True)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    reached, rest = rows[:1], rows[1:]
+    while len(reached) and len(rest):
+        linked = (rest @ reached.T).max(axis=1) > _ALIKE
+        reached, rest = rest[linked], rest[~linked]
+    return not len(rest)
+
+
+def _times(parts: list[Correlogram]) -> dict[str, np.ndarray]:
+    """Return when each stack starts and ends, if all say. One that has only a start lasts the usual step."""
+    if any(part.meta.get("starttime") is None for part in parts):
+        return {}
+    starts = np.array([as_datetime(part.meta["starttime"]) for part in parts])
+    if all(part.meta.get("endtime") is not None for part in parts):
+        return {"starttime": starts, "endtime": np.array([as_datetime(part.meta["endtime"]) for part in parts])}
+    steps = np.sort(np.diff(np.unique(starts)))
+    if not steps.size:  # some programs give every file the same date, which means nothing
+        return {"starttime": starts} if len(parts) == 1 else {}
+    return {"starttime": starts, "endtime": starts + steps[(len(steps) - 1) // 2]}
+
+
+def _refuse_repeats(parts: list[Correlogram], rows: dict[str, np.ndarray]) -> None:
+    """Refuse two different stacks of one time, unless they are our own, whose names leave no doubt of the pair."""
+    seen: dict[tuple[Any, ...], Correlogram] = {}
+    for part, span in zip(parts, zip(*rows.values(), strict=True), strict=False):
+        if not part.meta.get("count") and not np.array_equal(seen.setdefault(span, part).data, part.data):
+            raise InterfError(
+                f"There are two different stacks of {_name(part)} from {str(span[0])[:19]}, so these are not one "
+                "pair's series: they differ in a sensor, a band or a method that their headers do not name. Give one "
+                "series at a time."
+            )
+
+
+def _joined(parts: list[Correlogram], remarks: list[str]) -> Correlogram:
+    first = parts[0]
     for part in parts:
         if part.lags.shape != first.lags.shape or np.abs(part.lags - first.lags).max() > 0.01 * first.delta:
             raise InterfError(
                 f"The stacks of a pair must have the same lags, with zero lag at UTCDateTime(0): {first!r} and "
-                f"{part!r} do not."
+                f"{part!r} do not. read_correlations finds the lags of other programs' files."
             )
-    rows = {}
-    if all(part.meta.get(name) is not None for part in parts for name in times):
-        parts = sorted(parts, key=lambda part: part.meta["starttime"])
-        rows = {name: [as_datetime(part.meta[name]) for part in parts] for name in times}
-    meta = {name: value for name, value in first.meta.items() if name not in (*times, "count", "windows")}
-    return Correlogram(np.concatenate([part.data for part in parts]), first.lags, rows=rows, meta=meta)
+    data, rows = np.concatenate([part.data for part in parts]), _times(parts)
+    _refuse_repeats(parts, rows)
+    if len(parts) > 1 and (doubt := _doubt(parts)):
+        if not _all_alike(data):
+            raise InterfError(
+                f"The stacks of {_name(first)} cannot be told to be of one pair: {doubt}, and their waveforms differ. "
+                f"{_NAME_THEM}"
+            )
+        remarks.append(f"Stacks with one id and like waveforms are taken to be of one pair, but {doubt}. {_NAME_THEM}")
+    order = np.argsort(rows["starttime"], kind="stable") if rows else np.arange(len(parts))
+    meta = {
+        name: value for name, value in first.meta.items() if name not in ("starttime", "endtime", "count", "windows")
+    }
+    return Correlogram(data[order], first.lags, rows={name: times[order] for name, times in rows.items()}, meta=meta)

@@ -1,0 +1,1 @@
+"""Correlations as other programs save them, read into our conventions."""

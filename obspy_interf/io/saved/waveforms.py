@@ -1,0 +1,118 @@
+"""Correlations in SAC, miniSEED and other formats that were made for records: ours, MSNoise's, and anyone's."""
+
+from typing import Any
+
+from obspy import Trace
+
+from ...core.errors import InterfError
+from ...core.sac import own_steps, own_version, shortened
+from ...core.traces import receiver_codes
+from ...measurements.lags import first_lag, is_bare, looks_two_sided, trace_delta
+from ...measurements.sac import sac_fields, two_components
+from .names import DAY, any_name, fastpcc_name, is_code, msnoise_name, own_name, same_station
+from .stacks import Saved, UnknownLagsError
+
+_PAIR = ("source", "receiver", "components")
+_CENTRED = ("msnoise", "yam", "seismic", "obspy")  # the programs that put zero lag in the middle, and do not say so
+
+
+def _own_name(trace: Trace, path: str) -> dict[str, Any]:
+    """Return what the file's name says, if ``stack`` gave it: then it agrees with the codes that the file kept."""
+    fields, stats = own_name(path), trace.stats
+    if not fields or fields["components"] != stats.channel or not stats.station:
+        return {}
+    codes = zip(receiver_codes(fields["receiver"]), (stats.network, stats.station, stats.location), strict=True)
+    return fields if all(whole.startswith(kept) for whole, kept in codes) else {}
+
+
+def _own(trace: Trace, path: str) -> dict[str, Any]:
+    """Describe a SAC file of ours. Its name completes ids that the header has no room for."""
+    fields, named = sac_fields(trace.stats), _own_name(trace, path)
+    if named and "doubt" in fields and named["source"].endswith(fields["source"] or ""):
+        del fields["doubt"]
+        return named | fields | {name: named[name] for name in _PAIR}
+    if named and shortened([named[name] for name in _PAIR]) == [fields[name] for name in _PAIR]:
+        return fields | {name: named[name] for name in _PAIR}
+    return fields
+
+
+def _foreign(trace: Trace, path: str, program: str | None) -> dict[str, Any]:
+    """Describe another program's file: the header's word holds, and the file's name fills in what that lacks."""
+    stats = trace.stats
+    fields = sac_fields(stats) if "sac" in stats else {}
+    if "sac" not in stats:
+        fields["receiver"] = stats.station or None
+        fields["starttime"] = stats.starttime if stats.starttime.year > 1971 else None
+    named, components = any_name(path) | fastpcc_name(path), fields.get("components") or two_components(stats.channel)
+    if stats.station == named.get("series"):  # FastPCC before 2021: the first name is SAC's station, not its event
+        named |= {"source": named["receiver"], "receiver": named["source"], "components": named["components"][::-1]}
+        fields["receiver"] = None
+    held, ends = ([own.get(end) for end in _PAIR[:2]] for own in (fields, named))
+    forward, backward = (
+        all(same_station(h, e) for h, e in zip(held, order, strict=True) if h) for order in (ends, ends[::-1])
+    )
+    if all(ends) and not forward and backward:
+        ends, named["components"] = ends[::-1], (named.get("components") or "")[::-1]
+        if program is None:
+            fields["cautions"] = [
+                *fields.get("cautions", ()),
+                "the file's name has the stations in the other order than its header: lags are taken to run from SAC's "
+                "event to its station. Confirm that with program='sac', or turn them round with program='obspy'",
+            ]
+    cut = len(stats.station) >= 8 and all((end or "").startswith(h or "") for h, end in zip(held, ends, strict=True))
+    if all(ends) and (forward or backward or cut or not (held[0] or is_code(stats.station))):
+        # The fuller spelling is kept at both ends.
+        if not all(held) or len("".join(map(str, ends))) > len("".join(map(str, held))):
+            fields |= {"source": ends[0], "receiver": ends[1]}
+        fields.pop("doubt", None)
+    elif not held[0]:
+        fields["receiver"] = trace.id if stats.station else None
+    stated = two_components(stats.channel)  # a channel such as BHZ tells of the receiver only
+    fields["components"] = stated or named.get("components") or components
+    start = fields.get("starttime")
+    if "starttime" in named and (start is None or "endtime" in named or abs(named["starttime"] - start) >= DAY):
+        fields |= {name: named[name] for name in ("starttime", "endtime") if name in named}
+    return fields | ({"series": named["series"]} if "series" in named else {})
+
+
+def _first_lag(trace: Trace, fields: dict[str, Any], zero_lag: str | float | None) -> float:
+    delta = trace_delta(trace)
+    if zero_lag == "middle":
+        return -(trace.stats.npts // 2) * delta  # of an even number, where a shifted FFT has it
+    if zero_lag is not None:
+        if isinstance(zero_lag, float) and zero_lag > trace.stats.npts * delta:
+            raise InterfError(f"zero_lag={zero_lag:g} s is past its end, {trace.stats.npts * delta:g} s from its start")
+        return 0.0 if zero_lag == "start" else -float(zero_lag)
+    # A program that took the trouble to describe the pair in the header has set b as well, unless the data say no.
+    header = trace.stats.get("sac", {})
+    described = fields.get("distance") is not None or str(header.get("kevnm", "")).strip()
+    first = first_lag(trace, correlation=True)
+    if first is None or (is_bare(trace) and (not described or looks_two_sided([trace]))):
+        raise UnknownLagsError("it does not say where zero lag is")
+    return first
+
+
+def from_waveform(trace: Trace, path: str, program: str | None, zero_lag: str | float | None) -> Saved:
+    """Work out the lags and the pair of a trace, from its header, its file's name and what the user says."""
+    stats, delta = trace.stats, trace_delta(trace)
+    header, tree = stats.get("sac", {}), msnoise_name(path)
+    ours = own_version(header) or ("sac" not in stats and stats.starttime.timestamp < 0 and _own_name(trace, path))
+    if ours and program in (None, "sac") and zero_lag is None:
+        fields = _own(trace, path) if header else _own_name(trace, path)
+        return Saved(trace.data, first_lag(trace) or 0.0, delta, fields, own_steps(header))
+    program = program or ("msnoise" if tree else None)
+    if program == "msnoise":
+        fields = tree or any_name(path)
+    else:
+        fields = _own(trace, path) if own_version(header) else _foreign(trace, path, program)
+    if program == "yam" and stats.network and stats.location:  # its codes are station, channel, station, channel
+        fields |= {"source": stats.network, "receiver": stats.location}
+        fields |= {"components": stats.station[-1:] + stats.channel[-1:], "receiver_codes": None}
+        if "sac" not in stats:
+            fields["doubt"] = "miniSEED keeps two letters of yam's station codes"
+    if zero_lag is None and program in _CENTRED and (program == "msnoise" or is_bare(trace)):
+        zero_lag = "middle"
+    saved = Saved(trace.data, _first_lag(trace, fields, zero_lag), delta, fields)
+    if program in ("yam", "obspy"):
+        saved.flip_lags()
+    return saved.turn_horizontals() if program in ("msnoise", "yam") else saved
