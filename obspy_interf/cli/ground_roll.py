@@ -1,5 +1,6 @@
 """``obspy-interf ground-roll``."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,6 @@ def ground_roll(
     chosen: tuple[int, ...],
     prediction: str | None,
     figure: str | None,
-    geometry: tuple[str, ...],
-    sampling_rate: float | None,
     **options: Any,
 ) -> None:
     """Remove ground roll from the shots in SEG-2, SEG-Y or SU files, or folders of them.
@@ -45,36 +44,35 @@ def ground_roll(
     from ..core.errors import InterfError, Omission, nothing_left
     from ..core.traces import provenance
     from ..gathers.fk_lines import with_samples
-    from ..io.shot_files import file_format, write_gather
+    from ..io.shot_files import file_format, gather_writer
     from ..plotting.ground_roll import plot_removal
     from ..shots.ground_roll import remove_ground_roll
-    from ..surveys.survey import check_index
+    from ..surveys.indices import check_index
 
     figure, gathers = figure or f"{Path(out).with_suffix('')}.png", [out, *([prediction] if prediction else [])]
     for name in gathers:
         file_format(name)
-    survey, skipped = read_survey(inputs, geometry, sampling_rate, gathers, figure)
-    count, cleaned, removed = len(survey.sources), {}, {}
-    for shot in dict.fromkeys([check_index("--shot", shot, count, "shot") for shot in chosen or range(count)]):
-        try:
-            cleaned[shot] = remove_ground_roll(survey, shot, **options)
-        except InterfError as error:
-            skipped.append(Omission(f"shot {shot}", str(error)))
-            continue
-        data = np.array([trace.data for trace in cleaned[shot]], float)
-        if prediction:
-            removed[shot] = with_samples(cleaned[shot], survey.data[shot] - data, provenance("ground_roll"))
-        before, after = np.linalg.norm(survey.data[shot].astype(float)), np.linalg.norm(data)
-        click.echo(f"Shot {shot}: its energy fell by {20 * np.log10(before / max(after, 1e-9 * before)):.1f} dB")
-    if not cleaned:
-        raise nothing_left("No shot could be cleaned.", skipped)
-    for name, results in zip(gathers, (cleaned, removed), strict=False):
-        write_gather(
-            Stream([trace for gather in results.values() for trace in gather if trace.stats.interf.count]), name
-        )
+    survey, skipped = read_survey(inputs, options, gathers, [figure])
+    count, drawn = len(survey.sources), None
+    shots = dict.fromkeys([check_index("--shot", shot, count, "shot") for shot in chosen or range(count)])
+    with ExitStack() as files:
+        add_cleaned, *add_removed = (files.enter_context(gather_writer(name)) for name in gathers)
+        for shot in shots:
+            try:
+                cleaned = Stream([t for t in remove_ground_roll(survey, shot, **options) if t.stats.interf.count])
+            except InterfError as error:
+                skipped.append(Omission(f"shot {shot}", str(error)))
+                continue
+            records, rest = survey._records(shot, survey._live(shot)), np.array([t.data for t in cleaned], float)
+            add_cleaned(cleaned)
+            for add in add_removed:
+                add(with_samples(cleaned, records - rest, provenance("ground_roll")))
+            before, after = np.linalg.norm(records.astype(float)), np.linalg.norm(rest)
+            click.echo(f"Shot {shot}: its energy fell by {20 * np.log10(before / max(after, 1e-9 * before)):.1f} dB")
+            drawn = drawn or (records, rest, survey.times, f"Shot {shot}")
+        if drawn is None:
+            raise nothing_left("No shot could be cleaned.", skipped)
+    for name in gathers:
         click.echo(f"Wrote {name}")
-    shot, gather = next(iter(cleaned.items()))
-    save_figure(
-        plot_removal(survey.data[shot], np.array([t.data for t in gather]), survey.times, f"Shot {shot}"), figure
-    )
+    save_figure(plot_removal(*drawn), figure)
     finish(skipped)

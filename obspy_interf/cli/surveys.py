@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,17 +18,21 @@ survey_options = options(
         "--geometry", multiple=True, type=click.Path(exists=True, dir_okay=False), help="A table of positions."
     ),
     click.option("--sampling-rate", type=float, help="In Hz.  [default: the lowest in the files]"),
+    click.option("--tolerance", type=float, help="Positions closer than this many m are one place."),
+    click.option("--delay", type=float, help="The first sample's time after the shot, in s.  [default: the headers']"),
+    click.option("--pilot", type=int, help="The channel that holds a pilot sweep, and is no receiver."),
 )
 
 
 def read_survey(
-    inputs: Sequence[str], geometry: Sequence[str], sampling_rate: float | None, gathers: Sequence[str], figure: str
+    inputs: Sequence[str], given: dict[str, Any], gathers: Sequence[str], others: Sequence[str] = ()
 ) -> "tuple[Survey, list[Omission]]":
-    """Return the survey and the files that were skipped, once it is sure that ``gathers`` can be written safely."""
-    from ..core.errors import nothing_left
-    from ..io.shot_files import read_shot_files
+    """Return the survey and the files that were skipped, once it is sure that ``gathers`` can be written safely.
+
+    The `survey_options` are taken out of ``given``. ``others`` are files that may lie among the inputs and are none.
+    """
+    from ..io import shots
     from ..io.waveforms import find_files
-    from ..surveys.survey import Survey
 
     taken = [Path(name).resolve() for name in find_files(inputs)]
     for name in gathers:
@@ -37,10 +41,9 @@ def read_survey(
         if not Path(name).resolve().parent.is_dir():
             raise click.UsageError(f"Cannot write {name}: its folder does not exist.")
         taken.append(Path(name).resolve())
-    streams, skipped = read_shot_files(inputs, exclude=[*geometry, figure])
-    if not streams:
-        raise nothing_left("There is no shot file among the inputs.", skipped)
-    survey = Survey.from_stream(streams, geometry=list(geometry), sampling_rate=sampling_rate)
+    files = find_files(inputs, exclude=others)
+    survey = shots.read_survey(files, shots.Choices(*map(given.pop, shots.Choices._fields)), told_of_files=True)
+    skipped = [item for item in survey._omitted if item.what in files]
     click.echo(repr(survey).strip("<>"))
     return survey, skipped
 

@@ -8,6 +8,8 @@ import click
 from .common import FILE, save_figure, stack_options
 from .surveys import finish, read_survey, survey_options
 
+_SAME_X = 0.01  # m: as closely as people type a position
+
 
 @click.command("virtual-gather")
 @survey_options
@@ -34,8 +36,6 @@ def virtual_gather(
     source_x: float | None,
     out: str,
     figure: str | None,
-    geometry: tuple[str, ...],
-    sampling_rate: float | None,
     method: str,
     options: dict[str, Any],
     **choices: Any,
@@ -59,8 +59,9 @@ def virtual_gather(
         raise click.UsageError(f"--out {out} must end in {', '.join(ENDINGS)} or .h5.")
     if source is not None and source_x is not None:
         raise click.UsageError("Give --source or --source-x, not both.")
-    survey, skipped = read_survey(inputs, geometry, sampling_rate, [out], figure)
-    source = source or 0 if source_x is None else _receiver_at(survey.receivers[:, 0], source_x)
+    reach = max(choices["tolerance"] or 0, _SAME_X)
+    survey, skipped = read_survey(inputs, choices, [out], [figure])
+    source = source or 0 if source_x is None else _receiver_at(survey.receivers[:, 0], source_x, reach)
     gather = correlate_shots(survey, source, **choices).stack(method, **options)
     place = ", ".join(f"{value:.10g}" for value in survey.receivers[source])
     click.echo(f"Virtual source: receiver {source}, at ({place}) m")
@@ -72,9 +73,9 @@ def virtual_gather(
     finish(skipped)
 
 
-def _receiver_at(positions: Any, x: float) -> int:
+def _receiver_at(positions: Any, x: float, reach: float) -> int:
     misses = abs(positions - x)
-    matches = (misses <= 0.01).nonzero()[0].tolist()
+    matches = (misses <= reach).nonzero()[0].tolist()
     if len(matches) != 1:
         found = f"receivers {matches}" if matches else f"none; the nearest is at {positions[misses.argmin()]:.10g} m"
         raise click.UsageError(f"--source-x {x:.10g} must be the x of one receiver, and it is that of {found}.")

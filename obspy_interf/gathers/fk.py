@@ -14,7 +14,6 @@ from obspy import Stream
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, check_band, check_choice, check_number, question_speed
 from ..core.filters import fast_length, ramp
-from ..core.resources import require_memory, thread_map
 from ..core.traces import as_traces, provenance
 from ..core.velocities import velocities_at
 from ..surveys.survey import Survey
@@ -151,22 +150,18 @@ class Fan:
         passed[live] = np.fft.irfft(kept.T, nfft)[:, :npts] * peak
         return data - passed if self._reject else passed
 
-    def apply_to_survey(self, survey: Survey, positions: ArrayLike | None = None) -> np.ndarray:
+    def apply_to_survey(self, survey: Survey, positions: ArrayLike | None = None) -> Survey:
         """Filter every shot along the line of receivers."""
         count = len(survey.receivers)
         places = project(survey.receivers) if positions is None else check_positions(positions, count)
-        require_memory(2.0 * survey.data.nbytes, "The filtered survey", "Select fewer shots.")
-        data, shots = np.zeros_like(survey.data), np.flatnonzero(survey.recorded.any(axis=1)).tolist()
 
-        def work(shot: int) -> np.ndarray:
+        def work(shot: int, receivers: np.ndarray, records: np.ndarray) -> np.ndarray:
             try:
-                return self.apply(survey.data[shot], places, survey.delta)
+                return self.apply(records, places[receivers], survey.delta)
             except InterfError as error:
                 raise InterfError(f"Shot {shot}: {error}") from None
 
-        for shot, filtered in zip(shots, thread_map(work, shots, "filtering"), strict=True):
-            data[shot] = filtered
-        return data
+        return survey._map(work, "filtering")
 
 
 @overload
@@ -224,14 +219,7 @@ def fk_filter(
     """
     fan = Fan(velocities, taper, direction, reject)
     if isinstance(gather, Survey):
-        return survey_like(gather, fan.apply_to_survey(gather, positions))
+        return fan.apply_to_survey(gather, positions)
     shown = tuple(getattr(bound, "__name__", "function") if callable(bound) else bound for bound in velocities)
     step = provenance("fk_filter", velocities=shown, reject=reject, direction=direction, taper=taper)
     return with_samples(as_traces(gather), fan.apply(*_gather(gather, positions)), step)
-
-
-def survey_like(survey: Survey, data: np.ndarray) -> Survey:
-    """Return a survey with other samples, which it takes over. A trace that has become zero counts as not recorded."""
-    data.flags.writeable = False
-    kept = {"delay": survey.delay, "recorded": survey.recorded & data.any(axis=2), "left_out": survey.left_out}
-    return Survey(data, survey.sources, survey.receivers, survey.delta, **kept)

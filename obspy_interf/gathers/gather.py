@@ -14,7 +14,8 @@ from ..core.pairs import Pairs
 from ..core.traces import as_traces
 from ..io.shots import lack_places
 from ..measurements.lags import first_lag, trace_distance
-from ..surveys.survey import Survey, repair
+from ..surveys.samples import repair
+from ..surveys.survey import Survey
 
 _SLOWEST_GROUP = 0.4  # of the slowest phase velocity tried
 _ONE_SIDED = 0.05  # the share of the energy below which a side counts as empty

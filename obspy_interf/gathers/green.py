@@ -59,7 +59,7 @@ def _convert(trace: Trace, geometry: str, side: str) -> Trace:
             result.stats[name] = trace.stats.copy()[name]
     if meta and "segy" in trace.stats:
         header = read_header(trace)
-        add_headers(result, (header.record or 1) - 1, (header.channel or 1) - 1)
+        add_headers(result, max(int(header.record), 1) - 1, max(int(header.channel), 1) - 1)
     return result
 
 

@@ -1,8 +1,9 @@
-"""Reading shot files, and writing gathers to SEG-Y and SU with nothing rounded away."""
+"""Writing gathers to SEG-Y and SU with nothing rounded away."""
 
+import io
 import os
-import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,26 +18,7 @@ from .waveforms import find_files, read_file
 ENDINGS = {".sgy": "SEGY", ".segy": "SEGY", ".su": "SU"}
 
 _MOST = 2**15 - 1
-_MEASUREMENT_SYSTEM = 3254  # where a SEG-Y file says whether it is in metres or feet
-
-
-def read_shot_files(inputs: Any, exclude: Iterable[str] = ()) -> tuple[list[Stream], list[Omission]]:
-    """Read files, patterns and folders in the order of the numbers in their names. List the files that fail."""
-    streams, skipped = [], []
-    for path in sorted(find_files(inputs, exclude), key=_natural):
-        traces, problem = read_file(path)
-        if problem or not traces:
-            skipped.append(Omission(path, problem or "empty"))
-            continue
-        streams.append(Stream(traces))
-        if "segy" in traces[0].stats:
-            system = np.fromfile(path, f"{traces[0].stats.segy.trace_header.endian}i2", 1, offset=_MEASUREMENT_SYSTEM)
-            streams[-1].stats = AttribDict(binary_file_header={"measurement_system": int(system[0])})
-    return streams, skipped
-
-
-def _natural(path: str) -> list[str]:
-    return [word.zfill(20) if word.isdigit() else word for word in re.split(r"(\d+)", path)]
+_FILE_HEADERS = 3600  # bytes, ahead of the first trace of a SEG-Y file
 
 
 def file_format(path: "str | os.PathLike[str]", format: str | None = None) -> str:
@@ -64,14 +46,43 @@ def _objection(trace: Trace, format: str) -> str | None:
     return None
 
 
+@contextmanager
+def gather_writer(path: "str | os.PathLike[str]", format: str | None = None) -> Iterator[Callable[[Stream], None]]:
+    """Give a function that adds a fresh gather to a SEG-Y (IEEE floats) or SU file, or says why it cannot."""
+    kind = file_format(path, format)
+
+    def add(gather: Stream) -> None:
+        for trace in gather:
+            if objection := _objection(trace, kind):
+                raise InterfError(
+                    f"Cannot write {path}: {kind} holds {objection}. Trim, resample or scale the traces, or write a "
+                    "gather in the INTERF format."
+                )
+        for first in range(0, len(gather), _MOST):  # the binary header counts them in two bytes
+            part, segy = io.BytesIO(), kind == "SEGY"
+            Stream(gather.traces[first : first + _MOST]).write(part, kind, **({"data_encoding": 5} if segy else {}))
+            file.write(part.getbuffer()[_FILE_HEADERS if segy and file.tell() else 0 :])
+
+    with atomic(path) as temporary, open(temporary, "wb") as file:
+        yield add
+
+
 def write_gather(stream: Stream, path: "str | os.PathLike[str]", format: str | None = None) -> None:
-    """Write fresh gathers as SEG-Y (IEEE floats) or SU, or say what the format cannot hold."""
-    format = file_format(path, format)
-    for trace in stream:
-        if objection := _objection(trace, format):
-            raise InterfError(
-                f"Cannot write {path}: {format} holds {objection}. Trim, resample or scale the traces, or write a "
-                "gather in the INTERF format."
-            )
-    with atomic(path) as temporary:
-        Stream(list(stream)).write(str(temporary), format, **({"data_encoding": 5} if format == "SEGY" else {}))
+    """Write one gather, with `gather_writer`."""
+    with gather_writer(path, format) as add:
+        add(stream)
+
+
+def read_shot_files(inputs: Any, exclude: Iterable[str] = ()) -> tuple[list[Stream], list[Omission]]:
+    """Read files, patterns and folders in the order of the numbers in their names. List the files that fail."""
+    streams, skipped = [], []
+    for path in sorted(find_files(inputs, exclude)):
+        traces, problem = read_file(path)
+        if problem or not traces:
+            skipped.append(Omission(path, problem or "empty"))
+            continue
+        streams.append(Stream(traces))
+        if "segy" in traces[0].stats:
+            system = np.fromfile(path, f"{traces[0].stats.segy.trace_header.endian}i2", 1, offset=3254)
+            streams[-1].stats = AttribDict(binary_file_header={"measurement_system": int(system[0])})
+    return streams, skipped

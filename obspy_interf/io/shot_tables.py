@@ -1,14 +1,14 @@
 """Tables of source and receiver positions, for shot files whose headers lack them or have them wrong."""
 
 import os
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InterfError, warn
-from ..surveys.headers import Header
+from ..surveys.headers import UNNUMBERED
+from ..surveys.places import numbered, repeats
 from .tables import Column, Table, parse_table
 from .text import read_text
 
@@ -32,7 +32,7 @@ _FORMS = (
 )
 
 
-def apply_geometry(headers: list[Header], geometry: Any) -> None:
+def apply_geometry(headers: np.ndarray, geometry: Any) -> None:
     """Replace the positions in ``headers`` with those in one table or several, in order."""
     for path in geometry if isinstance(geometry, list | tuple) else [geometry]:
         if not isinstance(path, str | os.PathLike):
@@ -55,27 +55,21 @@ def _column(table: Table, name: str) -> np.ndarray:
     return values
 
 
-def _number(headers: list[Header]) -> None:
+def _number(headers: np.ndarray) -> None:
     """Count records and channels from 1 in the order given, where the headers' own numbers do not tell them apart."""
-    counts: Counter[tuple[Any, ...]] = Counter()
-    shots = []
-    for header in headers:
-        shot = (header.record, header.shot_id)
-        counts[shot, header.channel] += 1
-        shots.append((shot, 1 if header.channel is None else counts[shot, header.channel]))
-        header.channel = counts[shot, None] if header.channel is None else header.channel
-    order = {shot: number for number, shot in enumerate(dict.fromkeys(shots), 1)}
-    records = {header.record for header in headers}
-    if None in records or records == {0} or len(records) < len(order):
-        if records - {None, 0}:
-            warn(
-                f"{len(order)} shots share {len(records)} record numbers, so they are counted from 1 in order instead."
-            )
-        for header, key in zip(headers, shots, strict=True):
-            header.record = order[key]
+    records, channels = headers["record"], headers["channel"]
+    alike, unnumbered = numbered(records, headers["shot_id"]), channels == UNNUMBERED
+    before = repeats(numbered(alike, channels))
+    shots = numbered(alike, np.where(unnumbered, 0, before))
+    channels[unnumbered] = before[unnumbered] + 1
+    distinct, count = set(np.unique(records).tolist()), shots.max() + 1
+    if UNNUMBERED in distinct or distinct == {0} or len(distinct) < count:
+        if distinct - {UNNUMBERED, 0}:
+            warn(f"{count} shots share {len(distinct)} record numbers, so they are counted from 1 in order instead.")
+        records[:] = shots + 1
 
 
-def _by_number(headers: list[Header], table: Table, keys: list[str]) -> None:
+def _by_number(headers: np.ndarray, table: Table, keys: list[str]) -> None:
     """Look up each trace by its record number, its channel number or both."""
     prefixes = {end: f"{end}_" for end in _ENDS if any(f"{end}_{axis}" in table.columns for axis in _AXES)}
     if not prefixes and len(keys) == 1 and _AXES.keys() & table.columns.keys():
@@ -90,29 +84,28 @@ def _by_number(headers: list[Header], table: Table, keys: list[str]) -> None:
         for row, number, position in zip(table.rows, numbers, positions, strict=True):
             if (places.setdefault(number, position) != position).any():
                 raise InterfError(f"{table.name}, line {row.line}: {_named(keys, number)} has a second {end} position.")
-        for header in headers:
-            number = tuple(getattr(header, key) for key in keys)
-            if number in places:
-                setattr(header, end, places[number].copy())
-                header.geographic -= {end}
-            elif not header.objection:
-                raise InterfError(
-                    f"{table.name} has no row for {_named(keys, number)}. Its rows run from "
-                    f"{_named(keys, min(places))} to {_named(keys, max(places))}."
-                )
+        wanted = list(zip(*(headers[key].tolist() for key in keys), strict=True))
+        listed = np.array([number in places for number in wanted])
+        if (absent := np.flatnonzero(~listed & (headers["objection"] == ""))).size:
+            raise InterfError(
+                f"{table.name} has no row for {_named(keys, wanted[absent[0]])}. Its rows run from "
+                f"{_named(keys, min(places))} to {_named(keys, max(places))}."
+            )
+        headers[end][listed] = np.reshape([places[number] for number in wanted if number in places], (-1, 3))
+        headers[f"{end}_in_degrees"][listed] = False
 
 
 def _named(keys: list[str], number: tuple[float, ...]) -> str:
     return ", ".join(f"{key} {value:g}" for key, value in zip(keys, number, strict=True))
 
 
-def _unheaded(headers: list[Header], table: Table) -> Table:
+def _unheaded(headers: np.ndarray, table: Table) -> Table:
     """Read four columns as station, x, y, z, if the first is a distance along the line that the headers also use."""
     if len(table.rows) > 1 and all(len(row.cells) == 4 for row in table.rows):
         named = replace(table, columns={name: Column(i) for i, name in enumerate(("station", *_AXES))})
         stations, *points = (_column(named, name) for name in named.columns)
         steps = np.linalg.norm(np.diff(points), axis=0)
-        places = np.array([np.nan if h.receiver is None else h.receiver[0] for h in headers])
+        places = headers["receiver"][:, 0]
         listed = np.isin(places.round(3), stations.round(3))
         covered = listed.any() and (listed | (places > stations.max())).all()
         if covered and np.allclose(steps, np.abs(np.diff(stations)), rtol=0.2):
@@ -120,7 +113,7 @@ def _unheaded(headers: list[Header], table: Table) -> Table:
     raise InterfError(f"{table.name} does not say what its columns are. {_FORMS}")
 
 
-def _by_station(headers: list[Header], table: Table) -> None:
+def _by_station(headers: np.ndarray, table: Table) -> None:
     """Interpolate between stations at the headers' distances along the line, and go straight on past its ends."""
     if "station" not in table.columns or not _AXES.keys() & table.columns.keys():
         raise InterfError(f"{table.name} does not say which position belongs to which trace. {_FORMS}")
@@ -130,10 +123,13 @@ def _by_station(headers: list[Header], table: Table) -> None:
     stations, rows = np.unique(stations, return_index=True)
     if len(rows) < max(len(points), 2):
         raise InterfError(f"{table.name} must list two or more stations, each once.")
-    ends = [end for header in headers if not header.objection for end in (header.source, header.receiver)]
-    if any(end is None or end[1] for end in ends):
+    seismic = headers["objection"] == ""
+    ends = np.concatenate([headers[end][seismic] for end in _ENDS])
+    if not len(ends):
+        return
+    if np.isnan(ends).any() or ends[:, 1].any():
         raise InterfError(f"{table.name} lists stations, so every header must hold a distance along the line, as x.")
-    places = np.array([end[0] for end in ends if end is not None])
+    places = ends[:, 0]
     length = stations[-1] - stations[0]
     if places.min() < stations[0] - length or places.max() > stations[-1] + length:
         raise InterfError(
@@ -142,5 +138,5 @@ def _by_station(headers: list[Header], table: Table) -> None:
         )
     before = np.clip(np.searchsorted(stations, places) - 1, 0, len(stations) - 2)
     share = ((places - stations[before]) / np.diff(stations)[before])[:, None]
-    for end, position in zip(ends, (1 - share) * points[rows[before]] + share * points[rows[before + 1]], strict=True):
-        end[:] = position  # type: ignore[index]
+    positions = (1 - share) * points[rows[before]] + share * points[rows[before + 1]]
+    headers["source"][seismic], headers["receiver"][seismic] = np.split(positions, 2)

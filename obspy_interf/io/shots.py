@@ -1,72 +1,251 @@
-"""From the traces of shot files to a Survey."""
+"""From shot files, or the traces that ObsPy has read from them, to a Survey."""
 
 import math
-from collections import Counter
+import os
+import re
+from collections.abc import Sequence
 from contextlib import suppress
-from fractions import Fraction
-from typing import Any
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 from obspy import Stream, Trace
 
-from ..core.errors import InterfError, Omission, check_number, nothing_left, warn, warn_left_out
-from ..core.geometry import ellipsoid
+from ..core.errors import InterfError, Omission, check_number, nothing_left, warn_left_out
 from ..core.resources import require_memory
 from ..core.traces import as_traces
 from ..measurements.lags import trace_distance
-from ..records.resampling import resample
-from ..records.segments import Grid, common_rate, true_rate
-from ..surveys.headers import FOOT, SHOT_FORMATS, Header, read_header
-from ..surveys.survey import MIN_COVERAGE, SAME_PLACE, Survey, along_line, repair
+from ..records.segments import true_rate
+from ..surveys.headers import SHOT_FORMATS, read_headers, segy_fields, trace_name
+from ..surveys.places import numbered, repeats
+from ..surveys.samples import MIN_COVERAGE, Rows
+from ..surveys.survey import Survey
+from . import shot_rows
+from .segy import INTERVAL, FileHeader, open_segy, settle_intervals
+from .shot_files import ENDINGS
+from .shot_places import object_to_spares, place_traces, sort_traces
+from .shot_rows import FileRows, Part, TimeAxis, raw_samples
 from .shot_tables import apply_geometry
+from .waveforms import find_files, read_file
 
-_GIVE_TABLE = "Give the positions in a table: Survey.from_stream(stream, geometry=path), or --geometry."
+_NOT_SERIES, _PILOT = "it holds no series of real numbers", "it is the pilot"
+_OBSPY_DELTA = 1.0  # s: what ObsPy makes up for a trace whose header has no sample interval
+_RATE_CHANGES = ("resample(", "decimate(", "interpolate(")
 
 
-def assemble_survey(stream: Any, geometry: Any = None, sampling_rate: float | None = None) -> Survey:
+class Choices(NamedTuple):
+    """The options of `Survey.from_stream`."""
+
+    geometry: Any = None
+    sampling_rate: float | None = None
+    tolerance: float | None = None
+    delay: float | None = None
+    pilot: int | None = None
+
+    def check(self) -> None:
+        """Refuse numbers that cannot be used, before any file is read."""
+        if self.tolerance is not None:
+            check_number("tolerance", self.tolerance, ends="[)", unit="m")
+        if self.delay is not None:
+            check_number("delay", self.delay, -math.inf, unit="s")
+        if self.pilot is not None and (isinstance(self.pilot, bool) or not isinstance(self.pilot, Integral)):
+            raise InterfError(f"pilot={self.pilot!r} must be a channel number. Give a sweep itself to correlate_sweep.")
+
+
+class _Traces:
+    """Traces that are in memory."""
+
+    stays_on_disk = False
+
+    def __init__(self, traces: list[Trace]) -> None:
+        self._data = [trace.data for trace in traces]
+        self.itemsize = max(data.dtype.itemsize for data in self._data)
+
+    def samples(self, rows: np.ndarray) -> list[np.ndarray]:
+        return [self._data[row] for row in rows.tolist()]
+
+
+def _file_header(stream: Any) -> FileHeader:
+    """Return what the binary header that ObsPy leaves on a Stream says. It reads two unsigned fields as signed."""
+    get = partial(getattr, getattr(getattr(stream, "stats", None), "binary_file_header", None))
+    keys = "sample_interval_in_microseconds", "number_of_samples_per_data_trace"
+    interval, npts = ((get(key, 0) or 0) % 2**16 for key in keys)
+    return FileHeader(interval, npts, get("fixed_length_trace_flag", 0) == 1, get("measurement_system", 1) == 2)
+
+
+def _settle_rates(headers: np.ndarray, traces: list[Trace], told: FileHeader) -> None:
+    """Correct the rates that ObsPy took from a trace header, or made up. A rate that was set since then stands."""
+    stated = {}
+    for row, trace in enumerate(traces):
+        if (fields := segy_fields(trace)) is None or headers["objection"][row]:
+            continue
+        interval, steps = getattr(fields, INTERVAL, 0) or 0, " ".join(trace.stats.get("processing", ()))
+        if math.isclose(trace.stats.delta, interval / 1e6 or _OBSPY_DELTA):
+            stated[row] = interval, getattr(fields, "number_of_samples_in_this_trace", 0) or trace.stats.npts
+        elif not interval and trace.stats.delta > _OBSPY_DELTA / 10 and any(step in steps for step in _RATE_CHANGES):
+            raise InterfError(
+                f"The trace of {trace_name(headers[row])} has no sample interval in its header, and was resampled from "
+                "the 1 s that ObsPy puts in its place. Leave the resampling to sampling_rate=."
+            )
+    if stated:
+        rows, (own, npts) = list(stated), np.array(list(stated.values()), float).T
+        settled = settle_intervals(own, npts, headers["record"][rows], told, "The stream")
+        headers["rate"][rows] = 1 / (settled / 1e6)
+        # A trim counted its samples at the rate that the trace then had.
+        shift = headers["trimmed"][rows] * (settled / np.where(own > 0, own, 1e6 * _OBSPY_DELTA) - 1)
+        headers["trimmed"][rows] += shift
+        headers["delay"][rows] += shift
+
+
+def _of_stream(stream: Any) -> tuple[Part, np.ndarray]:
+    traces, told = as_traces(stream), _file_header(stream)
+    headers = read_headers(traces, told.length)
+    headers["rate"], headers["npts"] = [true_rate(t.stats) for t in traces], [len(t.data) for t in traces]
+    headers["objection"][[trace.data.dtype.kind not in "iuf" for trace in traces]] = _NOT_SERIES
+    _settle_rates(headers, traces, told)
+    return _Traces(traces), headers
+
+
+def _warned(survey: Survey, first: int = 0) -> Survey:
+    warn_left_out([*survey._omitted[first:], *survey._store.report(quietly=True)], "the survey's .left_out")
+    return survey
+
+
+def stream_survey(stream: Any, choices: Choices) -> Survey:
     """Do the work of `Survey.from_stream`."""
-    headers = _headers(stream)
-    if geometry is not None:
-        apply_geometry(headers, geometry)
-    left_out = [Omission(header.name, header.objection) for header in headers if header.objection]
-    headers = [header for header in headers if not header.objection]
-    if not headers:
+    choices.check()
+    as_traces(stream)
+    parts = stream if isinstance(stream, list | tuple) else [stream]
+    return _warned(assemble([_of_stream(part) for part in parts if isinstance(part, Trace) or len(part)], choices))
+
+
+def _natural(path: str) -> list[str]:
+    return [word.zfill(20) if word.isdigit() else word for word in re.split(r"(\d+)", path)]
+
+
+def _open(path: str) -> tuple[Part, np.ndarray] | str:
+    """Return a file's traces and headers, or what is wrong with it."""
+    if found := open_segy(path):
+        return found
+    traces, problem = read_file(path)
+    if traces and not problem and not traces[0].stats.keys() & {"segy", "su"}:
+        return _of_stream(Stream(traces))
+    if problem != "empty" and (traces or os.path.splitext(path)[1].lower() in ENDINGS):
+        return "damaged: no whole number of SEG-Y or SU traces, as long as its headers say, fills the file"
+    return problem or "empty"
+
+
+def read_survey(inputs: Any, choices: Choices, told_of_files: bool = False) -> Survey:
+    """Do the work of `Survey.read`. With ``told_of_files``, it is the caller who reports those that were skipped."""
+    choices.check()
+    if isinstance(inputs, Stream | Trace) or (not isinstance(inputs, os.PathLike) and not np.iterable(inputs)):
+        raise InterfError(f"Survey.read takes paths, got {type(inputs).__name__}. For traces, use Survey.from_stream.")
+    tables = choices.geometry if isinstance(choices.geometry, list | tuple) else [choices.geometry]
+    paths = sorted(
+        find_files(inputs, [table for table in tables if isinstance(table, str | os.PathLike)]), key=_natural
+    )
+    opened = {path: _open(path) for path in paths}
+    skipped = [Omission(path, found) for path, found in opened.items() if isinstance(found, str)]
+    if len(skipped) == len(paths):
+        raise nothing_left("There is no shot file among the inputs.", skipped)
+    survey = assemble([found for path in paths if not isinstance(found := opened.pop(path), str)], choices, skipped)
+    return _warned(survey, len(skipped) * told_of_files)
+
+
+def _set_aside(headers: np.ndarray, left_out: list[Omission]) -> np.ndarray:
+    """List the traces that have an objection, and return the others."""
+    refused = headers["objection"] != ""
+    left_out += [Omission(trace_name(h), h["objection"]) for h in headers[refused] if h["objection"] != _PILOT]
+    if refused.all():
         raise nothing_left("There are no seismic traces.", left_out)
-    if len(components := {header.component for header in headers} - {None}) > 1:
+    return headers[~refused] if refused.any() else headers
+
+
+def _apply(headers: np.ndarray, choices: Choices) -> None:
+    """Put what the caller knows in the place of what the headers say."""
+    headers["objection"][headers["npts"] < 2] = _NOT_SERIES
+    if choices.delay is not None:
+        headers["delay"] = choices.delay + headers["trimmed"]
+    if choices.pilot is not None:
+        headers["pilot"] = headers["channel"] == choices.pilot
+        if not headers["pilot"].any():
+            known = headers["channel"][headers["channel"] >= 0]
+            held = f"theirs run from {known.min()} to {known.max()}" if known.size else "they have none"
+            raise InterfError(f"pilot={choices.pilot} is not the channel number of any trace: {held}.")
+        headers["objection"][headers["pilot"] & (headers["objection"] != _NOT_SERIES)] = _PILOT
+    if choices.geometry is not None:
+        apply_geometry(headers, choices.geometry)
+
+
+def _match_pilots(parts: Sequence[Part], pilots: np.ndarray, shots: np.ndarray, axis: TimeAxis) -> list[Any]:
+    """Return the pilot of each of ``shots``, on the survey's time axis, or None. The first of its record is taken."""
+    both = np.concatenate([shots, pilots])
+    records = numbered(both["part"], both["record"], both["shot_id"])
+    own, theirs = records[: len(shots)], records[len(shots) :]
+    found: list[Any] = [None] * len(shots)
+    for shot, (record, turn) in enumerate(zip(own, repeats(own), strict=True)):
+        candidates = pilots[theirs == record]
+        candidates = candidates[candidates["channel"] == candidates["channel"][:1]] if len(candidates) else candidates
+        if turn < len(candidates):  # shots that share a record number take its pilots in turn
+            header = candidates[turn : turn + 1]
+            sweep = np.zeros(axis.npts)
+            if axis.fill(sweep, raw_samples(parts, header)[0], header["rate"][0], header["delay"][0])[0]:
+                found[shot] = sweep
+    return found
+
+
+def _whole(unread: FileRows, headers: np.ndarray, shots: np.ndarray) -> np.ndarray:
+    """Return the traces that last about as long as the others of their shot, and note those that do not."""
+    durations, longest = headers["npts"] / headers["rate"], np.zeros(shots.max() + 1)
+    np.maximum.at(longest, shots, durations)
+    shares = durations / longest[shots]
+    for row in np.flatnonzero(shares < MIN_COVERAGE).tolist():
+        unread.note(row, f"it holds {shares[row]:.0%} of its shot's length")
+    return np.flatnonzero(shares >= MIN_COVERAGE)
+
+
+def _hold(unread: FileRows, traces: np.ndarray, on_disk: bool) -> tuple[Rows, np.ndarray, np.ndarray]:
+    """Read traces into memory, unless they are many and on disk. Return their store, its rows, and which those are."""
+    size = len(traces) * unread.npts * unread.dtype.itemsize
+    if size <= shot_rows.HELD or not on_disk:
+        require_memory(
+            size, f"A survey of {len(traces)} traces of {unread.npts} samples", "Take fewer shots at a time."
+        )
+        values, rows = unread.read(traces), np.flatnonzero(unread.usable(traces))
+        if rows.size or not on_disk:  # a file of dead traces opens whatever its size, since a large one must
+            return Rows(values), rows, traces[rows]
+    return unread, traces, traces
+
+
+def assemble(opened: list[tuple[Part, np.ndarray]], choices: Choices, skipped: Sequence[Omission] = ()) -> Survey:
+    """Make a survey of files or Streams, each with the table of its headers."""
+    parts, left_out = [part for part, _ in opened], list(skipped)
+    headers = np.concatenate([table for _, table in opened])
+    headers["part"] = np.repeat(np.arange(len(parts)), [len(table) for _, table in opened])
+    opened.clear()
+    _apply(headers, choices)
+    pilots = headers[headers["pilot"] & (headers["objection"] != _NOT_SERIES)]
+    headers = _set_aside(headers, left_out)
+    if len(components := set(headers["component"]) - {""}) > 1:
         raise InterfError(
-            f"The traces hold several components ({', '.join(sorted(map(str, components)))}), and a survey holds one. "
+            f"The traces hold several components ({', '.join(sorted(components))}), and a survey holds one. "
             "Select its traces first."
         )
-    _project(headers)
-    _use_offsets(headers)
-    _require_positions(headers)
-    shots = _shots(headers, left_out)
-    places = np.unique([place for shot in shots for place in shot], axis=0)
-    places = places[along_line(places)]
-    grid, first, npts = _time_axis([header for shot in shots for header in shot.values()], sampling_rate)
-    # Integers and float32 of ordinary size fit float32 once their gain is applied; anything else may not.
-    single = all(h.trace.data.dtype.itemsize <= 4 and 1e-15 < abs(h.gain) < 1e15 for h in headers)
-    shape = (len(shots), len(places), npts)
-    require_memory(math.prod(shape) * (4 if single else 8), f"A survey of shape {shape}", "Take fewer shots at a time.")
-    data, recorded = np.zeros(shape, np.float32 if single else float), np.zeros(shape[:2], bool)
-    columns = {tuple(place): column for column, place in enumerate(places.tolist())}
-    for row, shot in enumerate(shots):
-        longest = max(map(_duration, shot.values()))
-        for place, header in shot.items():
-            column, share = columns[place], _duration(header) / longest
-            if share >= MIN_COVERAGE:
-                usable, remark = _fill(data[row, column], header, grid, first)
-            else:
-                usable, remark = False, f"it holds {share:.0%} of its shot's length"
-            recorded[row, column] = usable
-            if remark:
-                left_out.append(Omission(f"shot {row} at receiver {column} ({header.name})", remark))
-    data.flags.writeable = False
-    sources = np.array([next(iter(shot.values())).source for shot in shots])
-    delay = grid.ns(first) / 1e9
-    survey = Survey(data, sources, places, grid.delta, delay=delay, recorded=recorded, left_out=left_out)
-    warn_left_out(left_out, "the survey's .left_out")
-    return survey
+
+    place_traces(headers, choices.tolerance)
+    object_to_spares(headers, partial(raw_samples, parts), choices.tolerance or 0)
+    headers = _set_aside(headers, left_out)
+    shots, receivers, places = sort_traces(headers)
+    leaders = headers[np.unique(shots, return_index=True)[1]]
+
+    axis = TimeAxis(parts, headers, choices.sampling_rate)
+    unread = FileRows(parts, headers, axis, np.column_stack([shots, receivers]))
+    store, rows, traces = _hold(unread, _whole(unread, headers, shots), any(part.stays_on_disk for part in parts))
+    left_out += [] if store is unread else unread.remarks()
+    cells = (shots * len(places) + receivers)[traces]
+    sweeps = _match_pilots(parts, pilots, leaders, axis) if len(pilots) else []
+    return Survey._of_rows(store, cells, rows, leaders["source"], places, axis.delta, axis.delay, left_out, sweeps)
 
 
 def lack_places(traces: list[Trace]) -> bool:
@@ -74,127 +253,14 @@ def lack_places(traces: list[Trace]) -> bool:
     return all(trace.stats.keys() & SHOT_FORMATS and trace_distance(trace) is None for trace in traces)
 
 
+def all_gathers(survey: Survey) -> list[Trace]:
+    """Return the traces of every shot."""
+    return [trace for shot in range(len(survey.sources)) for trace in survey.shot_gather(shot)]
+
+
 def placed(stream: Any) -> list[Trace]:
     """Return the traces of a Stream or a list; those straight from shot files as gathers, if their headers allow."""
     if lack_places(traces := as_traces(stream)):
         with suppress(InterfError):  # without positions they can still be drawn, or be given a distance
-            survey = assemble_survey(stream)
-            return [trace for shot in range(len(survey.sources)) for trace in survey.shot_gather(shot)]
+            return all_gathers(stream_survey(stream, Choices(tolerance=0)))
     return traces
-
-
-def _headers(stream: Any) -> list[Header]:
-    as_traces(stream)
-    headers = []
-    for part in stream if isinstance(stream, list | tuple) else [stream]:
-        if isinstance(part, Stream) and not len(part):
-            continue
-        file_header = getattr(getattr(part, "stats", None), "binary_file_header", None)
-        length = FOOT if getattr(file_header, "measurement_system", 1) == 2 else 1.0
-        headers += [read_header(trace, length) for trace in as_traces(part)]
-    for header in headers:
-        if header.trace.data.dtype.kind not in "iuf" or header.trace.stats.npts < 2:
-            header.objection = "it holds no series of real numbers"
-    return headers
-
-
-def _project(headers: list[Header]) -> None:
-    """Turn longitudes and latitudes into m east and north of the most south-westerly position."""
-    ends = [getattr(header, end) for header in headers for end in sorted(header.geographic)]
-    if not ends:
-        return
-    if len(ends) < 2 * len(headers):
-        raise InterfError(f"Some positions are longitudes and latitudes, and others are lengths. {_GIVE_TABLE}")
-    longitudes, latitudes, _ = np.array(ends).T
-    if np.abs(latitudes).max() > 90 or np.abs(longitudes).max() > 360:
-        raise InterfError(
-            f"The headers' coordinate_units says that positions are angles, but they reach {np.abs(ends).max():g} "
-            "degrees. Set coordinate_units to 1 if they are lengths."
-        )
-    origin = np.lexsort((latitudes, longitudes))[[0] * len(ends)]
-    azimuths, _, distances = ellipsoid().inv(longitudes[origin], latitudes[origin], longitudes, latitudes)
-    for end, azimuth, distance in zip(ends, np.radians(azimuths), distances, strict=True):
-        end[:2] = distance * math.sin(azimuth), distance * math.cos(azimuth)
-
-
-def _use_offsets(headers: list[Header]) -> None:
-    """Place the receivers of a single shot by their offsets, if the headers hold no coordinates."""
-    ends = [end for header in headers for end in (header.source, header.receiver)]
-    if any(end is None or end[:2].any() for end in ends) or len({(h.record, h.shot_id) for h in headers}) > 1:
-        return
-    if len({header.offset for header in headers}) == len(headers):
-        for header, receiver in zip(headers, ends[1::2], strict=True):
-            receiver[0] = header.offset  # type: ignore[index]
-
-
-def _require_positions(headers: list[Header]) -> None:
-    for header in headers:
-        for end in ("source", "receiver"):
-            if getattr(header, end) is None:
-                raise InterfError(f"The trace of {header.name} has no {end} position in its headers. {_GIVE_TABLE}")
-    if len(headers) > 1 and not any(np.any(h.source) or np.any(h.receiver) for h in headers):
-        raise InterfError(f"Every source and receiver position in the headers is zero. {_GIVE_TABLE}")
-
-
-def _place(position: Any) -> tuple[float, ...]:
-    return tuple(round(value, SAME_PLACE) + 0.0 for value in position.tolist())
-
-
-def _shots(headers: list[Header], left_out: list[Omission]) -> list[dict[tuple[float, ...], Header]]:
-    """Sort traces into shots, each a mapping from receiver position to trace."""
-    shots: dict[tuple[Any, ...], dict[tuple[float, ...], Header]] = {}
-    seen: Counter[tuple[Any, ...]] = Counter()
-    for header in headers:
-        key, place = (_place(header.source), header.record, header.shot_id), _place(header.receiver)
-        earlier = [shots[key, repeat][place] for repeat in range(seen[key, place])]
-        if any(np.array_equal(other.trace.data, header.trace.data, equal_nan=True) for other in earlier):
-            left_out.append(Omission(header.name, "a copy of an earlier trace"))
-            continue
-        if earlier and earlier[0].channel != header.channel:
-            raise InterfError(
-                f"Channels {earlier[0].channel} and {header.channel} of record {header.record} are both at {place} m. "
-                f"If they are components of one receiver, select one component first. Otherwise: {_GIVE_TABLE}"
-            )
-        shots.setdefault((key, len(earlier)), {})[place] = header
-        seen[key, place] += 1
-    if twins := sorted({str(key[1]) for key, repeat in shots if repeat}):
-        warn(
-            f"Different traces have the same record number ({', '.join(twins[:6])}), time and positions. They are kept "
-            "apart, as repeated shots in the order given."
-        )
-    return list(shots.values())
-
-
-def _duration(header: Header) -> float:
-    return float(header.trace.stats.npts * header.trace.stats.delta)
-
-
-def _start(header: Header, grid: Grid) -> tuple[Fraction, Fraction]:
-    """Return where a trace's first sample falls on the grid, and its rate over the grid's."""
-    return grid.position(round(header.delay * 1e9)), Grid.at(true_rate(header.trace.stats)).rate / grid.rate
-
-
-def _time_axis(headers: list[Header], sampling_rate: float | None) -> tuple[Grid, int, int]:
-    """Return the grid, the number of the first sample on it and the length that holds every trace."""
-    kinds = list({(h.delay, h.trace.stats.sampling_rate, h.trace.stats.npts): h for h in headers}.values())
-    rates = {true_rate(header.trace.stats) for header in kinds}
-    if sampling_rate is None:
-        sampling_rate = min(rates) if len(rates) == 1 else common_rate(header.trace for header in kinds)
-    anchor = min(kinds, key=lambda header: (header.trace.stats.sampling_rate, header.delay))
-    grid = Grid.at(check_number("sampling_rate", sampling_rate, 1e-3, unit="Hz"), round(anchor.delay * 1e9))
-    spans = [(*_start(header, grid), header.trace.stats.npts) for header in kinds]
-    first = min(math.ceil(start - Fraction(1, 2) / step) for start, step, _ in spans)
-    stop = max(math.ceil(start + (npts - Fraction(1, 2)) / step) for start, step, npts in spans)
-    return grid, first, stop - first
-
-
-def _fill(out: np.ndarray, header: Header, grid: Grid, first: int) -> tuple[bool, str | None]:
-    """Put a trace on the survey's time axis. Return whether it is of use, and a remark."""
-    samples = np.ma.filled(header.trace.data.astype(float), np.nan) * header.gain
-    usable, remark = repair(samples)
-    if usable:
-        start, values = resample(samples, *_start(header, grid))
-        if len(values) < len(out):  # its own level, so that an offset in counts makes no step
-            out[:] = np.median(samples)
-        out[start - first : start - first + len(values)] = values
-    return usable, remark

@@ -13,8 +13,8 @@ from ..core.filters import ramp
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
 from ..core.velocities import velocities_at
-from ..gathers.fk import survey_like
-from ..surveys.survey import Survey, check_index, check_indices, check_survey
+from ..surveys.indices import check_index, check_indices
+from ..surveys.survey import Survey, check_survey
 from .correlate import correlate_shots
 from .records import lag_transform, prepared
 
@@ -158,20 +158,23 @@ def balance_directions(
     transform = lag_transform(survey, band, None)
     frequencies = transform.frequencies
     wavenumbers = 2 * np.pi * frequencies / velocities_at("velocity", velocity, frequencies)
-    size = 16.0 * used.sum() * len(members) * len(frequencies) + survey.data.nbytes + 100.0 * len(members) ** 2
+    size = 16.0 * used.sum() * len(members) * len(frequencies) + 100.0 * len(members) ** 2
     require_memory(size, f"The spectra of {len(members)} receivers", "Use a smaller radius or a narrower band.")
-    scale = float(np.abs(survey.data[used, source]).max())
+    scale = float(np.abs(survey._records(np.flatnonzero(used), source)).max())
     spectra = np.empty((len(frequencies), used.sum(), len(members)), complex)
     for i, receiver in enumerate(members):
-        spectra[..., i] = transform.forward(prepared(survey.data[used, receiver], band) / scale).T
+        spectra[..., i] = transform.forward(prepared(survey._records(np.flatnonzero(used), receiver), band) / scale).T
     results = thread_map(lambda i: _balance(spectra[i], places, wavenumbers[i], water_level), range(len(frequencies)))
     pattern, change = (np.array(part) for part in zip(*results, strict=True))
-    data = survey.data.copy()
-    data[~used] = 0
     series = transform.inverse(change.T, scale / np.sqrt(transform.nfft))[:, -transform.first :]
-    data[used, source, : series.shape[1]] += series
+
+    def balanced(shot: int, receivers: np.ndarray, records: np.ndarray) -> np.ndarray:
+        if used[shot]:
+            records[receivers == source, : series.shape[1]] += series[used[:shot].sum()]
+        return records * used[shot]
+
     warn_left_out(left_out)
     shown = "function" if callable(velocity) else velocity
     step = provenance("balance_directions", velocity=shown, radius=radius, band=band, water_level=water_level)
     measured = frozen(frequencies), frozen(_AZIMUTHS), frozen(pattern)
-    return DirectionalBalance(survey_like(survey, data), source, band, *measured, tuple(left_out), step)
+    return DirectionalBalance(survey._map(balanced), source, band, *measured, tuple(left_out), step)

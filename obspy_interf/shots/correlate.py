@@ -24,10 +24,12 @@ from ..core.operators import IMPULSIVE, OPERATORS, WATER_LEVEL, Transform, combi
 from ..core.pairs import Key, Pairs
 from ..core.resources import thread_map
 from ..core.traces import provenance
-from ..surveys.survey import Survey, check_index, check_survey
+from ..surveys.indices import check_index
+from ..surveys.places import position_numbers
+from ..surveys.survey import Survey, check_survey
 from ..surveys.traces import add_headers, gather_fields, gather_trace, single_precision
 from .records import first_arrivals, group_means, group_vectors, lag_transform, mute_window, prepared, unit_energy
-from .selection import Selection, position_numbers
+from .selection import Selection
 
 REPEATS = ("rows", "stack_correlations", "stack_records", "svd")
 
@@ -68,12 +70,19 @@ class ShotPairs(Pairs):
             if not shots.size
         }
         keys = [(str(source), str(receiver), "") for receiver in range(len(self._shots)) if receiver not in self._empty]
-        super().__init__(keys, [*self._survey.left_out, *self._empty.values()], len(transform.lags))
+        found = [*self._survey._omitted, *self._survey._store.remarks()]
+        super().__init__(keys, [*found, *self._empty.values()], len(transform.lags))
         if not keys:
             raise nothing_left(f"No receiver has a shot in common with receiver {source}.", self.left_out)
         self._shift = 2 * self._survey.delay * (options.operator == "convolution")
+        self._used = np.unique(np.concatenate([shots for shots, _ in self._shots]))
         self._window = self._mute_window()
-        self._source_spectra = self._spectra(np.arange(len(self._survey.sources)), source, None, self._window)
+        self._source_spectra = self._spectra(self._used, source, None, self._window)
+
+    @property
+    def _news(self) -> list[Omission]:
+        """What was left out of the pairs alone. The survey has warned of the rest."""
+        return list(self._empty.values())
 
     def _resolve(self, key: Any) -> Key:
         ends = key[:2] if isinstance(key, tuple) and len(key) in (2, 3) else (self._source, key)
@@ -102,22 +111,22 @@ class ShotPairs(Pairs):
         return gather_fields(str(self._source), str(receiver), *ends) | {"operator": self._options.operator}
 
     def _mute_window(self) -> np.ndarray | None:
-        """Return the weights that keep the direct wave of each shot at the virtual source."""
+        """Return the weights that keep the direct wave at the virtual source, for each shot that is used."""
         survey, options = self._survey, self._options
         if options.mute is None:
             return None
         if options.velocity is None:
-            records = prepared(survey.data[:, self._source], options.band)
+            records = prepared(survey._records(self._used, self._source), options.band)
             records = records if options.band is None else bandpass(records, options.band, survey.delta)
             return mute_window(survey.times, first_arrivals(records, survey.times), options.mute)
-        arrivals = survey.offsets[:, self._source] / options.velocity
+        distances = np.linalg.norm(survey.sources[self._used] - survey.receivers[self._source], axis=1)
+        arrivals = distances / options.velocity
         window = mute_window(survey.times, arrivals, options.mute)
-        used = np.unique(np.concatenate([shots for shots, _ in self._shots]))
-        if (late := used[~window[used].any(axis=1)]).size:
+        if (late := np.flatnonzero(~window.any(axis=1))).size:
             raise InterfError(
-                f"At velocity={options.velocity:g} m/s, the direct wave of shot {late[0]} reaches the virtual source "
-                f"at {arrivals[late[0]]:.3g} s, outside its record ({survey.delay:g} to {survey.times[-1]:g} s). Check "
-                "the velocity, or leave such shots out with offset=."
+                f"At velocity={options.velocity:g} m/s, the direct wave of shot {self._used[late[0]]} reaches the "
+                f"virtual source at {arrivals[late[0]]:.3g} s, outside its record ({survey.delay:g} to "
+                f"{survey.times[-1]:g} s). Check the velocity, or leave such shots out with offset=."
             )
         return window
 
@@ -125,9 +134,9 @@ class ShotPairs(Pairs):
         self, shots: np.ndarray, receiver: int, groups: np.ndarray | None, window: np.ndarray | None = None
     ) -> np.ndarray:
         """Return the spectra of a receiver's records, made one for each of ``groups`` if there are any."""
-        records = prepared(self._survey.data[shots, receiver], self._options.band)
+        records = prepared(self._survey._records(shots, receiver), self._options.band)
         if window is not None:
-            records *= window[shots]
+            records *= window[np.searchsorted(self._used, shots)]
         spectra = self._transform.forward(records)
         if groups is None:
             return spectra
@@ -140,7 +149,7 @@ class ShotPairs(Pairs):
         if options.repeats in ("stack_records", "svd"):
             a, b = self._spectra(shots, self._source, groups, self._window), self._spectra(shots, receiver, groups)
         else:
-            a, b = self._source_spectra[shots], self._spectra(shots, receiver, None)
+            a, b = self._source_spectra[np.searchsorted(self._used, shots)], self._spectra(shots, receiver, None)
         if options.normalize:
             a, b = unit_energy(a, transform), unit_energy(b, transform)
         cross = combine(a, b, options.operator, options.water_level)
@@ -303,5 +312,5 @@ def correlate_shots(
     chosen |= {"shots": None if shots is None else np.sort(selection.order)}
     step = provenance("correlate_shots", source=source, max_lag=max_lag, **asdict(options), **chosen)
     pairs = ShotPairs(selection, source, transform, options, step)
-    warn_left_out(pairs.left_out[len(survey.left_out) :])  # the survey has warned of its own
+    warn_left_out([*survey._store.report(quietly=True), *pairs._news])
     return pairs

@@ -95,10 +95,10 @@ def find_direct_waves(
     """Fit a line to the peaks of the envelopes of some shots. ``velocity`` replaces the measured limits, in m/s."""
     parts = []
     for shot in shots:
-        live = np.flatnonzero(survey.recorded[shot])
+        live = survey._live(shot)
         offsets = np.linalg.norm(survey.receivers[live] - survey.sources[shot], axis=1)
         chosen = np.argsort(offsets, kind="stable")[:: -(-len(live) // _MOST_TRACES)]
-        data = survey.data[shot, live[chosen]].astype(float)
+        data = survey._records(shot, live[chosen]).astype(float)
         data -= data.mean(axis=1, keepdims=True)
         levelled = _levelled(bandpass(data, band, survey.delta) if band else data)
         parts.append((*levelled, offsets[chosen], np.full(len(chosen), shot)))

@@ -19,7 +19,8 @@ from ..core.resources import require_memory, thread_count, thread_map
 from ..core.stacks import check_flag
 from ..core.traces import provenance
 from ..gathers.subtraction import match, overlapping
-from ..surveys.survey import Survey, check_index, check_indices, check_survey
+from ..surveys.indices import check_index, check_indices
+from ..surveys.survey import Survey, check_survey
 from ..surveys.traces import gather_fields, gather_trace
 from .direct_waves import find_direct_waves
 from .ground_roll_estimates import VirtualShot, sectors
@@ -61,7 +62,7 @@ def _direct(virtual: VirtualShot, receivers: np.ndarray, matched: bool) -> tuple
 
 def _records(virtual: VirtualShot, receivers: np.ndarray) -> np.ndarray:
     """Return the shot's records less their level, which is no wave."""
-    records = virtual.survey.data[virtual.shot, receivers].astype(float)
+    records = virtual.survey._records(virtual.shot, receivers).astype(float)
     return records - np.median(records, axis=1, keepdims=True)
 
 
@@ -91,9 +92,11 @@ def _predict(
     if len(live) < 4:
         raise nothing_left(f"Shot {shot} has {len(live)} usable traces, and at least 4 are needed.", survey.left_out)
     virtual = VirtualShot(survey, shot, allowed, find_direct_waves(survey, [shot], band, group_velocities), band)
-    size = 150.0 * survey.data[shot].size + 400.0 * _PATCH**2 * len(virtual.transform.frequencies) * thread_count()
+    size = (
+        150.0 * len(live) * len(survey.times) + 400.0 * _PATCH**2 * len(virtual.transform.frequencies) * thread_count()
+    )
     require_memory(size, f"The ground roll of shot {shot}", "Use shorter records or a narrower band.")
-    total = np.zeros(survey.data.shape[1:])
+    total = np.zeros((len(survey.receivers), len(survey.times)))
     left_out: dict[int, list[Omission]] = {}
     reasons = {
         "direct": "in line with it and",
@@ -211,4 +214,5 @@ def remove_ground_roll(
     prediction, left_out, step = _predict(
         survey, shot, waves, band, group_velocities, shots, True, "remove_ground_roll"
     )
-    return _gather(survey, shot, survey.data[shot] - prediction, left_out, step)
+    records = survey._records(shot, np.arange(len(survey.receivers)))
+    return _gather(survey, shot, records - prediction, left_out, step)

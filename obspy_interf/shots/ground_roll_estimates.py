@@ -7,11 +7,11 @@ import numpy as np
 from ..core.errors import InterfError
 from ..core.filters import ramp
 from ..core.operators import Transform, combine
+from ..surveys.places import position_numbers
 from ..surveys.survey import Survey
 from .direct_waves import DirectWaves
 from .ground_roll_matching import smooth
 from .records import prepared
-from .selection import position_numbers
 
 BEHIND, BETWEEN, BEYOND = range(3)
 """Where another shot is, seen from the virtual source towards a receiver."""
@@ -71,12 +71,12 @@ class VirtualShot:
         places = position_numbers(survey.sources[others])
         repeat = np.array([np.count_nonzero(places[:i] == place) for i, place in enumerate(places)])
         self._others = others[np.lexsort((apart[others], repeat))]
-        npts = survey.data.shape[2]
+        npts = len(survey.times)
         self.band = band or (1e-3 * waves.frequency, waves.highest)
         self.transform = Transform(npts, survey.delta, 0, npts - 1, self.band)
         if len(self.transform.frequencies) < 3:
             raise InterfError(f"band={self.band} Hz is too narrow for records of {npts * survey.delta:g} s.")
-        self._scale = float(np.abs(survey.data[shot]).max())
+        self._scale = float(np.abs(survey._records(shot, survey._live(shot))).max())
         # A correlation loses the time of the source's wavelet, and a convolution has it twice.
         self._delay = np.exp(-2j * np.pi * self.transform.frequencies * (waves.start - survey.delay))
 
@@ -91,7 +91,7 @@ class VirtualShot:
     def spectra(self, shot: int, receivers: np.ndarray, window: np.ndarray | None = None) -> np.ndarray:
         """Return the spectra of some records within ``window``, by default the `cone`, in units of the shot's peak."""
         window = self.cone(self._distances(shot, receivers)) if window is None else window
-        records = prepared(self.survey.data[shot, receivers], self.band) / self._scale
+        records = prepared(self.survey._records(shot, receivers), self.band) / self._scale
         return self.transform.forward(records * window)
 
     def records(self, spectra: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ from ..core.errors import InterfError
 from ..core.traces import provenance
 from ..gathers.fk import fk_filter
 from ..gathers.fk_lines import with_samples
-from ..surveys.survey import Survey, check_index, check_survey
+from ..surveys.indices import check_index
+from ..surveys.survey import Survey, check_survey
 from .correlate import correlate_shots
 
 

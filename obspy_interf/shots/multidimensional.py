@@ -10,7 +10,8 @@ from ..core.errors import InterfError, Omission, check_band, check_number, nothi
 from ..core.operators import WATER_LEVEL, Transform
 from ..core.resources import require_memory
 from ..core.traces import provenance
-from ..surveys.survey import Survey, check_index, check_indices, check_survey
+from ..surveys.indices import check_index, check_indices
+from ..surveys.survey import Survey, check_survey
 from ..surveys.traces import gather_fields, gather_trace
 from .records import lag_transform, prepared
 from .scattering import check_alike
@@ -20,7 +21,7 @@ def _spectra(survey: Survey, shots: np.ndarray, receivers: np.ndarray, transform
     """Return (bins, shots, receivers)."""
     spectra = np.empty((len(transform.frequencies), len(shots), len(receivers)), complex)
     for i, receiver in enumerate(receivers):
-        spectra[..., i] = transform.forward(prepared(survey.data[shots, receiver], band)).T
+        spectra[..., i] = transform.forward(prepared(survey._records(shots, receiver), band)).T
     return spectra
 
 

@@ -17,7 +17,7 @@ def lag_transform(
     survey: Survey, band: tuple[float, float] | None, max_lag: float | None, convolution: bool = False
 ) -> Transform:
     """Return the transform for lags up to ``max_lag`` s. A convolution's first lag stands for twice the delay."""
-    npts, delta = survey.data.shape[2], survey.delta
+    npts, delta = len(survey.times), survey.delta
     start, most = (2 * survey.delay, 2 * npts - 2) if convolution else (0.0, npts - 1)
     if max_lag is None:
         # SEG-Y and SU give the time of the first sample in whole milliseconds.

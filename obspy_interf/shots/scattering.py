@@ -1,6 +1,7 @@
 """Direct and scattered waves, and the four terms of their interferometry (Halliday, 2009, chapters 5 to 7)."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,6 @@ from obspy import Stream
 from ..core.errors import InterfError, InterfWarning, check_band, check_choice, check_speeds
 from ..core.resources import require_memory
 from ..core.traces import provenance
-from ..gathers.fk import survey_like
 from ..gathers.fk_lines import with_samples
 from ..surveys.survey import Survey, check_survey
 from .correlate import correlate_shots
@@ -169,29 +169,31 @@ def scattered_waves(
     ScatteredWaves
         With the surveys ``direct`` and ``scattered``, and ``terms(source)`` for T1 to T4.
     """
-    require_memory(3.0 * check_survey(survey).data.nbytes, "The two parts", "Select fewer shots or receivers.")
+    check_survey(survey)
     if direct is not None:
         if group_velocities is not None or band is not None:
             raise InterfError(
                 "group_velocities and band place a window in time, which direct replaces: give one or the other."
             )
         check_alike(survey, direct, "direct")
-        known = direct.data * survey.recorded[..., None]
-        if np.array_equal(known, survey.data):
+        spreads = [(shot, survey._live(shot)) for shot in range(len(survey.sources))]
+        if all(np.array_equal(direct._records(*spread), survey._records(*spread)) for spread in spreads):
             raise InterfError("direct is the whole survey: nothing is left to be scattered.")
-        return ScatteredWaves(survey_like(survey, known), survey_like(survey, survey.data - known))
+        known = survey._map(lambda shot, receivers, _: direct._records(shot, receivers))
+        return ScatteredWaves(known, survey._map(lambda shot, at, records: records - direct._records(shot, at)))
     band = None if band is None else check_band(band, 1 / survey.delta)
     group_velocities = None if group_velocities is None else check_speeds("group_velocities", group_velocities)
     live = np.flatnonzero(survey.recorded.any(axis=1))
     count = max(5, 300 // len(survey.receivers))
     waves = find_direct_waves(survey, live[:: -(-len(live) // count)].tolist(), band, group_velocities)
-    first, second = np.empty_like(survey.data), np.empty_like(survey.data)
-    for shot, offsets in enumerate(survey.offsets):
-        first[shot] = survey.data[shot] * waves.direct(offsets, survey.times)
-        second[shot] = survey.data[shot] * waves.later(offsets, survey.times)
-    if not second.any():
+    offsets = survey.offsets
+    if not waves.later(offsets[survey.recorded].min(keepdims=True), survey.times).any():
         raise InterfError(
             f"The records end at {survey.times[-1]:g} s, before direct waves as slow as {1 / waves.slow:.4g} m/s have "
             "passed: nothing is left to be scattered. Give faster group_velocities, or give direct."
         )
-    return ScatteredWaves(survey_like(survey, first), survey_like(survey, second))
+
+    def within(window: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Survey:
+        return survey._map(lambda shot, receivers, records: records * window(offsets[shot, receivers], survey.times))
+
+    return ScatteredWaves(within(waves.direct), within(waves.later))

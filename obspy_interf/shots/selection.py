@@ -7,7 +7,9 @@ import numpy as np
 
 from ..core.errors import check_choice, check_number, check_range
 from ..core.filters import ramp
-from ..surveys.survey import SAME_PLACE, Survey, along_line, check_indices
+from ..surveys.indices import check_indices
+from ..surveys.places import SAME_PLACE, along_line, position_numbers
+from ..surveys.survey import Survey
 
 SIDES = {"outside": (1, -1), "behind": (1,), "beyond": (-1,), "between": (0,), "all": (1, 0, -1)}
 
@@ -17,12 +19,6 @@ def line_order(sources: np.ndarray) -> np.ndarray:
     given, ordered = np.arange(len(sources)), along_line(sources)
     lengths = [np.linalg.norm(np.diff(sources[order], axis=0), axis=1).sum() for order in (given, ordered)]
     return ordered if lengths[1] < lengths[0] * (1 - 1e-9) else given
-
-
-def position_numbers(sources: np.ndarray) -> np.ndarray:
-    """Give shots a number for their position, counting in order of first appearance. Repeated shots share one."""
-    numbers: dict[tuple[float, ...], int] = {}
-    return np.array([numbers.setdefault(tuple(p), len(numbers)) for p in sources.round(SAME_PLACE).tolist()], int)
 
 
 def end_taper(sources: np.ndarray, fraction: float) -> np.ndarray:
@@ -86,10 +82,15 @@ class Selection:
             keep &= np.choose(sides % 3, bends) <= self.aperture + 1e-6
         return keep
 
+    def _shared(self, source: int, receiver: int) -> np.ndarray:
+        """Tell which shots have a trace at both receivers, without reading any."""
+        return self.survey._find(self.order[:, None], [source, receiver])[0].all(axis=1)
+
     def shots(self, source: int, receiver: int) -> tuple[np.ndarray, np.ndarray]:
         """Return a pair's shots in line order, and their weights. Each unbroken stretch is tapered on its own."""
         placed = self._well_placed(source, receiver)
-        used = placed & self.survey.recorded[self.order, source] & self.survey.recorded[self.order, receiver]
+        used = placed & self._shared(source, receiver)
+        used[used] = self.survey._has(self.order[used, None], [source, receiver]).all(axis=1)
         shots, stretches = self.order[used], np.cumsum(~placed)[used]
         weights = np.ones(len(shots))
         for stretch in np.unique(stretches) if self.taper else ():
@@ -98,8 +99,8 @@ class Selection:
 
     def why_none(self, source: int, receiver: int) -> str:
         """Say why a pair has no shots."""
-        common = int(self.survey.recorded[self.order][:, [source, receiver]].all(axis=1).sum())
-        if not common:
+        common = self._shared(source, receiver)
+        if not common.any() or (common & self._well_placed(source, receiver)).any():
             return "no shot was recorded both there and at the virtual source"
         asked = [f"{name}={getattr(self, name)!r}" for name in ("side", "offset", "aperture") if getattr(self, name)]
         return f"no shot that it shares with the virtual source meets {', '.join(asked)}"

@@ -11,7 +11,9 @@ from ..core.filters import ramp
 from ..core.operators import Transform, combine
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
-from ..surveys.survey import SAME_PLACE, Survey, check_index, check_indices, check_survey
+from ..surveys.indices import check_index, check_indices
+from ..surveys.places import SAME_PLACE
+from ..surveys.survey import Survey, check_survey
 from ..surveys.traces import gather_fields, gather_trace
 from .correlate import Options, ShotPairs
 from .records import prepared
@@ -92,7 +94,9 @@ def _far_taper(distances: np.ndarray, fraction: float) -> np.ndarray:
 def _onward_weights(survey: Survey, source: int, shots: np.ndarray, taper: float) -> np.ndarray:
     """Return each boundary shot's weight at each receiver. It counts only for those that lie beyond it (figure 3)."""
     a, x = survey.receivers[source], survey.sources[shots, None]
-    onward = (((a - x) * (survey.receivers - x)).sum(axis=-1) <= 0) & survey.recorded[shots]
+    onward = ((a - x) * (survey.receivers - x)).sum(axis=-1) <= 0
+    rows, receivers = np.nonzero(onward)
+    onward[rows, receivers] = survey._has(shots[rows], receivers)
     weights = _far_taper(survey.offsets[shots, source], taper)
     return onward * (weights / weights.sum())[:, None]
 
@@ -113,7 +117,7 @@ def _convolve(
         used = np.flatnonzero(weights[:, receiver])
         if not used.size:
             return np.zeros(size)
-        records = transform.forward(prepared(survey.data[shots[used], receiver], band))
+        records = transform.forward(prepared(survey._records(shots[used], receiver), band))
         return transform.inverse(weights[used, receiver] @ combine(spectra[used], records, "convolution"))
 
     return np.array(list(thread_map(onward, range(len(survey.receivers)), "convolving")))
@@ -131,6 +135,7 @@ def _as_stream(
             left_out.append(Omission(f"receiver {receiver}", "no boundary shot lies between it and the virtual source"))
             fields["left_out"] = [*unused, str(left_out[-1])]
         traces.append(gather_trace(waves[receiver], 0.0, survey.delta, fields, [step], source, receiver))
+    survey._store.report()
     warn_left_out(left_out, "each trace's stats.interf.left_out")
     return Stream(traces)
 

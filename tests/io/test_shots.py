@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from obspy.core.util import AttribDict
 
 import obspy_interf as oi
-from obspy_interf.io.shot_files import read_shot_files
 from tests.shots.models import VELOCITY, line_survey, peak_lag, ricker, samples, write_seg2
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:obspy.io.seg2")
@@ -127,8 +126,9 @@ def test_coordinate_scalars_and_delay(tmp_path, format, scalar, factor):
 
 def test_feet_offsets_angles_and_components(tmp_path):
     path = tmp_path / "a.sgy"
-    for streams in (foreign(path, "SEGY", feet=True, group_coordinate_x=[100, 200]), read_shot_files(path)[0]):
-        assert oi.Survey.from_stream(streams).offsets.tolist() == [[30.48, 60.96]]
+    stream = foreign(path, "SEGY", feet=True, group_coordinate_x=[100, 200])
+    for survey in (oi.Survey.from_stream(stream), oi.Survey.read(path)):
+        assert survey.offsets.tolist() == [[30.48, 60.96]]
     offset = {"distance_from_center_of_the_source_point_to_the_center_of_the_receiver_group": [25, -50]}
     assert oi.Survey.from_stream(foreign(path, "SEGY", **offset)).receivers[:, 0].tolist() == [-50, 25]
     seconds = foreign(path, "SEGY", coordinate_units=2, group_coordinate_x=[1, 2])
