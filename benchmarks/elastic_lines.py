@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 DELTA, NPTS = 0.004, 320
-CELL, SPONGE = 1.25, 44  # m; cells
+CELL, SPONGE = 1.0, 50  # m; cells
 WIDTH, DEPTH = 500, 280  # m, without the sponge
 
 
@@ -74,7 +74,7 @@ def earth(rng, flat):
     """Return two lossy layers over rock, with and without two deep reflectors, as (vp, vs, density, Q) grids."""
     x = (np.arange(round(WIDTH / CELL) + 2 * SPONGE) - SPONGE) * CELL
     z = (np.arange(round(DEPTH / CELL) + SPONGE) - 2)[:, None] * CELL
-    vs = np.cumprod([rng.uniform(200, 340), rng.uniform(1.3, 1.7), rng.uniform(1.4, 1.8), *rng.uniform(1.15, 1.35, 2)])
+    vs = np.cumprod([rng.uniform(230, 360), rng.uniform(1.3, 1.7), rng.uniform(1.4, 1.8), *rng.uniform(1.15, 1.35, 2)])
     vp = vs * np.array([rng.uniform(2, 2.8), rng.uniform(2, 2.7), rng.uniform(1.9, 2.3), 1.9, 1.8])
     vp[3:] = np.maximum(vp[3:], vp[2] * np.array([1.15, 1.35]))
     quality = rng.uniform(15, 45) * np.array([1, 1.5, 3.5, 3.5, 3.5])
@@ -92,7 +92,7 @@ def earth(rng, flat):
 
 
 def line(seed, flat, folder):
-    """Return a line's records, those of shot 0 without the reflectors, its geometry and two of its velocities.
+    """Return a line's records, those of shot 0 without the reflectors, its geometry and the rock's S velocity.
 
     The records are kept in ``folder``. Shot 0 is at the first receiver, and the others lie off both ends.
     """
@@ -100,7 +100,8 @@ def line(seed, flat, folder):
     if not path.exists():
         rng = np.random.default_rng(seed)
         (deep, shallow), fastest = earth(rng, flat)
-        frequency, spacing = rng.uniform(16, 28), rng.choice([2.5, 3.75, 5])
+        frequency = deep[1].min() / (rng.uniform(12, 16) * CELL)  # any higher, and the grid disperses the waves
+        spacing = rng.choice([2, 3, 4, 5])
         receivers, step = np.arange(50, 451, spacing), 5 if flat else 10
         sources = np.r_[50, np.arange(40, 4, -step), np.arange(460, 496, step)].astype(float)
 
@@ -113,6 +114,6 @@ def line(seed, flat, folder):
             )
 
         found = {"data": records(deep, sources), "unreflected": records(shallow, sources[:1])[0]}
-        speeds = {"middle_vs": np.unique(shallow[1][2:, 0])[1], "rock_vs": shallow[1][-1, 0]}
+        speeds = {"rock_vs": shallow[1][-1, 0]}
         np.savez(path, **found, **speeds, sources=sources, receivers=receivers, delay=-lead(frequency))
     return dict(np.load(path))

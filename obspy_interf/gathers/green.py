@@ -10,6 +10,7 @@ from ..core.traces import lag_trace, provenance
 from ..io.shots import placed
 from ..measurements.lags import trace_lags
 from ..measurements.results import SIDES
+from ..measurements.saved import as_stack
 from ..surveys.headers import read_header
 from ..surveys.traces import add_headers, single_precision
 
@@ -89,5 +90,7 @@ def green_function(stack: Trace | Stream, *, geometry: str, side: str = "both") 
     check_choice("side", side, SIDES)
     if isinstance(stack, Correlogram):
         raise InterfError("green_function takes stacks, not a Correlogram: call its .stack() first.")
-    results = [_convert(trace, geometry, side) for trace in ([stack] if isinstance(stack, Trace) else placed(stack))]
+    results = [
+        _convert(trace, geometry, side) for trace in ([as_stack(stack)] if isinstance(stack, Trace) else placed(stack))
+    ]
     return results[0] if isinstance(stack, Trace) else Stream(results)

@@ -18,6 +18,7 @@ from ..surveys.headers import FOOT, check_stamp, segy_headers
 
 _TEXT, _START, _HEADER = 3200, 3600, 240  # bytes of a textual header, of both file headers, and of a trace header
 _COUNT = slice(114, 116)  # the bytes of a trace header that hold its number of samples
+_TIME_OF_DAY = 160  # where its hour, minute and second start
 _IBM, _IEEE = 1, 5
 _TYPES = {_IBM: "u4", 2: "i4", 3: "i2", _IEEE: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _END_OF_TEXT = "ENDTEXT"  # the stanza that ends an open number of textual headers
@@ -161,7 +162,10 @@ def _as_su(file: BinaryIO, size: int) -> Iterator[tuple[_Layout, FileHeader]]:
         return float(np.log1p(np.abs(struct.unpack_from(f"{layout.order}7i4h8i2h4i26xHH", layout.header(0)))).sum())
 
     for layout in sorted(layouts, key=bulk):
-        yield layout, FileHeader()
+        # SU has no mark of its own, so another format's size could fit by chance. Its time of day would not.
+        clock = struct.unpack_from(f"{layout.order}3H", layout.header(0), _TIME_OF_DAY)
+        if max(clock) <= 60 or str(file.name).lower().endswith(".su"):
+            yield layout, FileHeader()
 
 
 class SegyFile:

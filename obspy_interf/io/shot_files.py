@@ -2,18 +2,15 @@
 
 import io
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from obspy import Stream, Trace
-from obspy.core.util import AttribDict
 
-from ..core.errors import InterfError, Omission, check_choice
+from ..core.errors import InterfError, check_choice
 from .files import atomic
-from .waveforms import find_files, read_file
 
 ENDINGS = {".sgy": "SEGY", ".segy": "SEGY", ".su": "SU"}
 
@@ -71,18 +68,3 @@ def write_gather(stream: Stream, path: "str | os.PathLike[str]", format: str | N
     """Write one gather, with `gather_writer`."""
     with gather_writer(path, format) as add:
         add(stream)
-
-
-def read_shot_files(inputs: Any, exclude: Iterable[str] = ()) -> tuple[list[Stream], list[Omission]]:
-    """Read files, patterns and folders in the order of the numbers in their names. List the files that fail."""
-    streams, skipped = [], []
-    for path in sorted(find_files(inputs, exclude)):
-        traces, problem = read_file(path)
-        if problem or not traces:
-            skipped.append(Omission(path, problem or "empty"))
-            continue
-        streams.append(Stream(traces))
-        if "segy" in traces[0].stats:
-            system = np.fromfile(path, f"{traces[0].stats.segy.trace_header.endian}i2", 1, offset=3254)
-            streams[-1].stats = AttribDict(binary_file_header={"measurement_system": int(system[0])})
-    return streams, skipped

@@ -127,7 +127,7 @@ class FileRows(Rows):
 
     def usable(self, rows: np.ndarray) -> np.ndarray:
         """Tell which of some rows are of use, reading those that have never been read."""
-        unseen = rows[~self._seen[rows]]
+        unseen = np.unique(rows[~self._seen[rows]])
         for done in range(0, len(unseen), _BATCH):
             self.take(unseen[done : done + _BATCH])
         return self._good[rows]

@@ -16,6 +16,7 @@ from ..core.errors import InterfError, Omission, check_number, nothing_left, war
 from ..core.resources import require_memory
 from ..core.traces import as_traces
 from ..measurements.lags import trace_distance
+from ..measurements.saved import as_stacks
 from ..records.segments import true_rate
 from ..surveys.headers import SHOT_FORMATS, read_headers, segy_fields, trace_name
 from ..surveys.places import numbered, repeats
@@ -124,9 +125,13 @@ def _natural(path: str) -> list[str]:
     return [word.zfill(20) if word.isdigit() else word for word in re.split(r"(\d+)", path)]
 
 
+def _is_seg2(path: str) -> bool:
+    return os.path.isfile(path) and np.fromfile(path, "S2", 1).tolist() in ([b"\x55\x3a"], [b"\x3a\x55"])
+
+
 def _open(path: str) -> tuple[Part, np.ndarray] | str:
     """Return a file's traces and headers, or what is wrong with it."""
-    if found := open_segy(path):
+    if not _is_seg2(path) and (found := open_segy(path)):
         return found
     traces, problem = read_file(path)
     if traces and not problem and not traces[0].stats.keys() & {"segy", "su"}:
@@ -253,8 +258,7 @@ def lack_places(traces: list[Trace]) -> bool:
     return all(trace.stats.keys() & SHOT_FORMATS and trace_distance(trace) is None for trace in traces)
 
 
-def all_gathers(survey: Survey) -> list[Trace]:
-    """Return the traces of every shot."""
+def _all_gathers(survey: Survey) -> list[Trace]:
     return [trace for shot in range(len(survey.sources)) for trace in survey.shot_gather(shot)]
 
 
@@ -262,5 +266,19 @@ def placed(stream: Any) -> list[Trace]:
     """Return the traces of a Stream or a list; those straight from shot files as gathers, if their headers allow."""
     if lack_places(traces := as_traces(stream)):
         with suppress(InterfError):  # without positions they can still be drawn, or be given a distance
-            return all_gathers(stream_survey(stream, Choices(tolerance=0)))
-    return traces
+            return _all_gathers(stream_survey(stream, Choices(tolerance=0)))
+    return as_stacks(traces)
+
+
+def read_gathers(paths: Sequence[str]) -> tuple[list[Trace], list[str]]:
+    """Return the gathers in those of some files that are SEG-Y, SU or SEG-2 with positions, and the other files."""
+    opened = {}
+    for path in sorted(paths, key=_natural):
+        with suppress(OSError):  # whoever reads the other files reports it
+            if not isinstance(found := _open(path) if _is_seg2(path) else open_segy(path), str | None):
+                opened[path] = found
+    if opened:
+        with suppress(InterfError):  # as in `placed`
+            survey = _warned(assemble(list(opened.values()), Choices(tolerance=0)))
+            return _all_gathers(survey), [path for path in paths if path not in opened]
+    return [], list(paths)

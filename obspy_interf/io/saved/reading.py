@@ -20,8 +20,7 @@ from ...measurements.saved import seem_centred, tell_receivers_apart
 from ...records.metadata import Metadata
 from ...surveys.headers import SHOT_FORMATS
 from .. import interf
-from ..shot_files import read_shot_files
-from ..shots import placed
+from ..shots import read_gathers
 from ..stations import load_metadata
 from ..waveforms import find_files, read_file
 from .hdf5 import is_seismic, read_seismic, read_yam
@@ -214,9 +213,9 @@ def _gather(files: list[str], request: Request, left_out: list[Omission]) -> lis
 def read_saved(paths: Any, request: Request) -> Stream:
     """Do the work of `read_correlations`, for anything but a store."""
     asked, request = request, request.checked()
-    files = [path for path in find_files(paths) if not path.endswith(_SETTINGS)]
+    gathers, files = read_gathers([path for path in find_files(paths) if not path.endswith(_SETTINGS)])
     left_out: list[Omission] = []
-    found = _of_series(_gather(files, request, left_out), request.series)
+    found = _of_series([("", trace) for trace in gathers] + _gather(files, request, left_out), request.series)
     seen: dict[Any, list[np.ndarray]] = {}
     found = [(path, item) for path, item in found if isinstance(item, Trace) or not _is_copy(item, seen)]
     stacks = [item for _, item in found if isinstance(item, Saved)]
@@ -234,9 +233,6 @@ def read_saved(paths: Any, request: Request) -> Stream:
         raise InterfError(f"Cannot use {left_out[0]}.")
     if not traces:
         raise nothing_left(f"There are no correlations in {paths}.", left_out)
-    if all(trace.stats.keys() & SHOT_FORMATS and "interf" not in trace.stats for trace in traces):
-        # Shot files are read again with their files' headers, which say whether positions are in feet.
-        traces = placed(read_shot_files(list(dict.fromkeys(path for path, _ in found)))[0])
     report = [f"Left out (the Stream's .left_out has the whole list):\n{summarize(left_out)}"] * bool(left_out)
     report += [f"Some stacks need care (see stats.interf.cautions):\n{summarize(cautions, 3)}"] * bool(cautions)
     if report:
