@@ -42,6 +42,7 @@ if _TYPE_CHECKING:
     from .noise.windows import noise_windows as noise_windows
     from .plotting.events import plot_event_map as plot_event_map
     from .plotting.section import plot_section as plot_section
+    from .records.dense import DenseArray as DenseArray
     from .shots.balancing import balance_directions as balance_directions
     from .shots.correlate import correlate_shots as correlate_shots
     from .shots.ground_roll import predict_ground_roll as predict_ground_roll
@@ -82,6 +83,7 @@ _HOMES = {
     "read_correlogram": "io.interf",
     "read_stations": "io.stations",
     "map_pairs": "measurements.each",
+    "DenseArray": "records.dense",
     "beamform": "noise.beams",
     "correlate_noise": "noise.correlate",
     "noise_windows": "noise.windows",

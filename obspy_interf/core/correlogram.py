@@ -284,6 +284,8 @@ class Correlogram:
         for one, other in (("source", "receiver"), ("receiver", "source")):
             swaps |= {name: other + name.removeprefix(one) for name in meta if name.split("_")[0] == one}
         meta = {swaps.get(name, name): value for name, value in meta.items()}
+        if meta.get("offset") is not None:
+            meta["offset"] = 0 - meta["offset"]
         data, components = self.data, meta.get("components") or ""
         if len(components) == 2 and meta.get("kind") != "events":  # there, the letters are summed at each station
             meta["components"] = components[::-1]

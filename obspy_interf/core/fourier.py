@@ -9,12 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from ..kernels import fourier
-from ..kernels.simd import scratch
+from ..kernels.simd import BYTES, scratch
 
 LONGEST = 1 << 18
-"""Longer transforms are left to NumPy: 16 of them side by side would not stay in any cache."""
+"""Longer transforms are left to NumPy: several of them side by side would not stay in any cache."""
 
-_SMALL = 200  # complex values in each of 16 rows that fit the first-level cache
+_SMALL = 12800 // BYTES  # complex vectors that fit the first-level cache
 
 
 def _radices(size: int) -> list[int]:

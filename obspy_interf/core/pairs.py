@@ -1,7 +1,7 @@
 """The collection of pairs that a builder or a store returns."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from typing import Any
 
@@ -57,7 +57,8 @@ class Pairs(Mapping[Key, Correlogram]):
     """Station pairs, each made into a `Correlogram` when it is asked for.
 
     ``pairs["UV05", "UV06"]`` and ``pairs["UV06", "UV05", "TT"]`` give the pair in the order asked for. A name is a
-    station code, or more of the id (``NET.STA.LOC.CH``) where that is ambiguous. Without components, the key means ZZ,
+    station code, or more of the id (``NET.STA.LOC.CH``) where that is ambiguous. A channel of a
+    `DenseArray` goes by its index. Without components, the key means ZZ,
     or the only components there are. As a mapping, its keys are (source id, receiver id, components).
 
     Attributes
@@ -67,8 +68,8 @@ class Pairs(Mapping[Key, Correlogram]):
         ``starttime`` and ``endtime``.
     """
 
-    def __init__(self, keys: Sequence[Key], left_out: Sequence[Omission], npts: int, progress: bool = True) -> None:
-        self._keys = dict.fromkeys(keys)
+    def __init__(self, keys: Collection[Key], left_out: Sequence[Omission], npts: int, progress: bool = True) -> None:
+        self._keys: Collection[Key] = keys if isinstance(keys, Set) else dict.fromkeys(keys)  # a Set may be lazy
         self._npts, self._progress = npts, progress
         self.left_out = tuple(left_out)
 
@@ -82,6 +83,10 @@ class Pairs(Mapping[Key, Correlogram]):
         batches = [keys[first : first + size] for first in range(0, len(keys), size)]
         for batch in progress(batches, len(batches), "pairs" if self._progress else None):
             yield list(thread_map(lambda key: self._correlogram(*key), batch))
+
+    def _substacks(self, keys: Sequence[Key], count: int) -> Iterator[list[Correlogram]]:
+        """Yield the same, for a caller that needs only ``count`` rows: they may come averaged, where that is faster."""
+        return self._correlograms(keys)
 
     def _linear_stacks(self) -> Iterable[Trace]:
         """Return the linear stack of every key in order. Subclasses may have a faster way."""
@@ -127,10 +132,11 @@ class Pairs(Mapping[Key, Correlogram]):
 
     @cached_property
     def _left_out_by_sensor(self) -> dict[str, list[Omission]]:
-        ids = {name for key in self._keys for name in key[:2]}
+        ids = {name for key in self._keys for name in key[:2]} if self.left_out else set()
         found: dict[str, list[Omission]] = {}
         for item in self.left_out:
-            found.setdefault(item.what if item.what in ids else item.what[:-1], []).append(item)
+            channel = item.what not in ids and "." in item.what  # of a sensor; not a number in a dense array
+            found.setdefault(item.what[:-1] if channel else item.what, []).append(item)
         return found
 
     def __getitem__(self, key: tuple[str, ...]) -> Correlogram:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .jit import inlined, kernel
-from .simd import load, splat, store
+from .simd import WIDTH, load, load_first, splat, store, store_complex
 
-WIDTH = 16
-"""Bins in a vector."""
+BLOCK = 32
+"""Bins that are gathered at a time: two lines of the cache, which memory delivers together."""
 
 _WINDOWS = 97  # at a time; odd, so that the channels do not fall on the same lines of the cache
 
@@ -44,54 +44,63 @@ def sum_products(
     fours: np.ndarray,
     windows: tuple[int, int],
     bins: tuple[int, int],
+    packed: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Sum ``conj(a) * b`` over spans (start, stop) of windows and bins. Bins start at a multiple of `WIDTH`.
+    """Sum ``conj(a) * b`` over spans (start, stop) of windows and bins. Bins start at a multiple of `BLOCK`.
 
     ``spectra`` is (all channels, 2, windows, bins): real parts, then imaginary. Each row of ``fours`` is five places in
-    ``channels``: one ``a``, then four ``b``. ``out`` is (blocks of `WIDTH` bins, fours * 4, 2, `WIDTH`).
+    ``channels``: one ``a``, then four ``b``. ``out`` is (blocks, fours * 4, 2, `BLOCK`). ``packed`` is scratch space of
+    `packed_length` vectors, in which one block of bins lies side by side to stay in cache.
     """
     _, _, all_windows, all_bins = spectra.shape
-    size = 2 * WIDTH * _WINDOWS
-    packed = np.zeros(len(channels) * size + WIDTH, np.float32)  # one block of bins, side by side to stay in cache
-    packed = packed[-np.intp(packed.ctypes.data) % 64 // 4 :]
+    size = 2 * WIDTH * (min(windows[1] - windows[0], _WINDOWS) | 1)
+    plane = len(channels) * size
     zero = splat(np.float32(0))
-    for low in range(bins[0], bins[1], WIDTH):
+    for low in range(bins[0], bins[1], BLOCK):
         for start in range(windows[0], windows[1], _WINDOWS):
             count = min(_WINDOWS, windows[1] - start)
             for c in range(2 * len(channels)):
                 for w in range(count):
                     source = ((2 * channels[c // 2] + c % 2) * all_windows + start + w) * all_bins + low
                     target = c // 2 * size + (2 * w + c % 2) * WIDTH
-                    if low + WIDTH <= all_bins:
-                        store(packed, target, load(spectra, source))
-                    else:
-                        for f in range(all_bins - low):
-                            packed[target + f] = spectra[channels[c // 2], c % 2, start + w, low + f]
-            for row in range(len(fours)):
-                a, b0, b1 = fours[row, 0] * size, fours[row, 1] * size, fours[row, 2] * size
-                b2, b3 = fours[row, 3] * size, fours[row, 4] * size
-                t0 = t1 = t2 = t3 = (zero, zero)
-                for at in range(0, count * 2 * WIDTH, 2 * WIDTH):
-                    real, imag = load(packed, a + at), load(packed, a + at + WIDTH)
-                    t0 = _add_cross(t0, real, imag, packed, b0 + at)
-                    t1 = _add_cross(t1, real, imag, packed, b1 + at)
-                    t2 = _add_cross(t2, real, imag, packed, b2 + at)
-                    t3 = _add_cross(t3, real, imag, packed, b3 + at)
-                at = (low // WIDTH * len(fours) + row) * 8 * WIDTH
-                for total in (t0[0], t0[1], t1[0], t1[1], t2[0], t2[1], t3[0], t3[1]):
-                    store(out, at, load(out, at) + total if start > windows[0] else total)
-                    at += WIDTH
+                    for part in range(BLOCK // WIDTH):
+                        left = all_bins - low - part * WIDTH
+                        store(packed, target + part * plane, load_first(spectra, source + part * WIDTH, left))
+            for part in range(BLOCK // WIDTH):
+                for row in range(len(fours)):
+                    a, b0, b1 = fours[row, 0] * size, fours[row, 1] * size, fours[row, 2] * size
+                    b2, b3 = fours[row, 3] * size, fours[row, 4] * size
+                    t0 = t1 = t2 = t3 = (zero, zero)
+                    for w in range(count):
+                        at = part * plane + 2 * WIDTH * w
+                        real, imag = load(packed, a + at), load(packed, a + at + WIDTH)
+                        t0 = _add_cross(t0, real, imag, packed, b0 + at)
+                        t1 = _add_cross(t1, real, imag, packed, b1 + at)
+                        t2 = _add_cross(t2, real, imag, packed, b2 + at)
+                        t3 = _add_cross(t3, real, imag, packed, b3 + at)
+                    at = (low // BLOCK * len(fours) + row) * 8 * BLOCK + part * WIDTH
+                    for total in (t0[0], t0[1], t1[0], t1[1], t2[0], t2[1], t3[0], t3[1]):
+                        store(out, at, load(out, at) + total if start > windows[0] else total)
+                        at += BLOCK
+
+
+def packed_length(channels: int, windows: int) -> int:
+    """Return how many vectors of scratch space `sum_products` needs."""
+    return BLOCK // WIDTH * channels * 2 * (min(windows, _WINDOWS) | 1)
 
 
 @kernel
 def mix_products(sums: np.ndarray, products: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """Add up weighted results of `sum_products`. ``products`` and ``weights`` are (rows, terms); ``out`` is complex."""
+    """Add up weighted results of `sum_products`. ``products`` and ``weights`` are (rows, terms).
+
+    ``out`` is (rows, blocks * `BLOCK` * 2): interleaved real and imaginary parts.
+    """
     for row in range(out.shape[0]):
-        for term in range(products.shape[1]):
-            product, weight = products[row, term], weights[row, term]
-            for block in range(sums.shape[0] if weight else 0):
-                for f in range(min(WIDTH, out.shape[1] - block * WIDTH)):
-                    out[row, block * WIDTH + f] += weight * complex(
-                        sums[block, product, 0, f], sums[block, product, 1, f]
-                    )
+        for block in range(sums.shape[0]):
+            for part in range(0, BLOCK, WIDTH):
+                real = imag = splat(np.float32(0))
+                for term in range(products.shape[1]):
+                    at, weight = (block * sums.shape[1] + products[row, term]) * 2 * BLOCK + part, weights[row, term]
+                    real, imag = real + splat(weight) * load(sums, at), imag + splat(weight) * load(sums, at + BLOCK)
+                store_complex(out, row * out.shape[1] + 2 * (block * BLOCK + part), real, imag)

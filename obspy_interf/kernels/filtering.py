@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .jit import inlined, kernel
-from .simd import from_lanes, load, splat, store, to_lanes
+from .simd import BYTES, from_lanes, load, splat, store, to_lanes
 
-LANES = 8
+LANES = BYTES // 8
 """Windows filtered side by side."""
 
 _BLOCK = 64  # samples moved to or from the lanes at a time
@@ -46,15 +46,14 @@ def cut_runs(samples: np.ndarray, runs: np.ndarray, rise: np.ndarray, out: np.nd
 
 @inlined
 def _section(x: Any, state: Any, section: Any) -> Any:
-    """Advance one biquad, whose numerator is ``gain * (1, 0, -1)``. Return its output and its new state."""
-    gain, a1, a2 = section
-    y = state[0] + gain * x
-    return y, (state[1] - a1 * y, splat(-0.0) - gain * x - a2 * y)
+    """Advance one biquad, whose numerator is (1, 0, -1), in direct form II. Return its output and its new state."""
+    w = x - section[1] * state[1] - section[0] * state[0]
+    return w - state[1], (w, state[0])
 
 
 @inlined
-def _coefficients(row: np.ndarray) -> Any:
-    return splat(row[0]), splat(row[1]), splat(row[2])
+def _coefficients(sections: np.ndarray, row: int) -> Any:
+    return splat(sections[row, 1]), splat(sections[row, 2])
 
 
 @kernel
@@ -65,8 +64,9 @@ def filter_both_ways(x: np.ndarray, sections: np.ndarray, work: np.ndarray) -> N
     in time, so it is vectorised across rows.
     """
     rows, n = x.shape
-    c0, c1 = _coefficients(sections[0]), _coefficients(sections[1])
-    c2, c3 = _coefficients(sections[2]), _coefficients(sections[3])
+    c0, c1 = _coefficients(sections, 0), _coefficients(sections, 1)
+    c2, c3 = _coefficients(sections, 2), _coefficients(sections, 3)
+    gain = splat(sections[0, 0] * sections[1, 0] * sections[2, 0] * sections[3, 0])
     blocks = -(-n // _BLOCK)
     for row in range(0, rows, LANES):
         for backward in range(2):
@@ -82,6 +82,6 @@ def filter_both_ways(x: np.ndarray, sections: np.ndarray, work: np.ndarray) -> N
                     value, s1 = _section(value, s1, c1)
                     value, s2 = _section(value, s2, c2)
                     value, s3 = _section(value, s3, c3)
-                    store(work, at, value)
+                    store(work, at, value * gain)
                 if backward:
                     from_lanes(x, row, start, stop, work)

@@ -1,4 +1,4 @@
-"""Real FFTs of 16 float32 rows side by side, for when only some bins and some lags are wanted.
+"""Real FFTs of `WIDTH` float32 rows side by side, for when only some bins and some lags are wanted.
 
 A row of ``2 * half`` samples is taken as ``half`` complex numbers, which go through an in-place transform of radices
 2 to 5 in ``work``, of shape (samples, `WIDTH`). A plan is the passes of that transform; ``turns``, whose row ``k`` is
@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .cross import WIDTH
 from .jit import inlined, kernel
-from .simd import from_lanes, load, splat, store, to_lanes
+from .simd import WIDTH, from_lanes, load, splat, store, to_lanes
 
 
 @inlined

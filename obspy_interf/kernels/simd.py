@@ -1,7 +1,8 @@
 """Short vectors that live in registers, for the loops that the compiler cannot vectorise well by itself.
 
-A vector holds 64 bytes: 16 float32 or 8 float64. LLVM splits it to suit the processor. Positions count elements from
-the start of a C-contiguous array, whatever its shape, and are not checked.
+A vector holds `BYTES`: as many floats as one register of AVX-512 or of AVX2, or two of NEON. Lanes never meet, so
+results do not depend on that. Positions count elements from the start of a C-contiguous array, whatever its shape, and
+are not checked.
 """
 
 import operator
@@ -11,25 +12,35 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import models, register_model
 
 from .jit import inlined
 
 intrinsic: Any = extending.intrinsic  # its stubs would have callers pass the typing context
 
+# Numba's cache is kept apart by these same features, so a cached kernel always has the width that is expected here.
+BYTES = (
+    64
+    if "+avx512f" in (codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+    else 32
+)
+
+WIDTH = BYTES // 4
+"""The float32 in a vector."""
+
 
 def scratch(length: int, dtype: Any) -> np.ndarray:
     """Return room for ``length`` vectors, as (length, lanes), aligned with the lines of the cache."""
-    space = np.empty(64 * (length + 1), np.uint8)
-    return space[-space.ctypes.data % 64 :][: 64 * length].view(dtype).reshape(length, -1)
+    space = np.empty(BYTES * length + 64, np.uint8)
+    return space[-space.__array_interface__["data"][0] % 64 :][: BYTES * length].view(dtype).reshape(length, -1)
 
 
 class Vector(types.Type):
     """The numba type of a vector of floats."""
 
     def __init__(self, dtype: Any) -> None:
-        self.dtype, self.lanes = dtype, 512 // dtype.bitwidth
+        self.dtype, self.lanes = dtype, 8 * BYTES // dtype.bitwidth
         super().__init__(f"Vector({dtype})")
 
 
@@ -78,6 +89,43 @@ def store(_: Any, array: Any, position: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), emit
 
 
+def _mask(numbers: Any) -> Any:
+    numbers = list(numbers)
+    return ir.Constant(ir.VectorType(cgutils.int32_t, len(numbers)), numbers)
+
+
+@intrinsic
+def load_first(_: Any, array: Any, position: Any, count: Any) -> Any:
+    """Return the vector that starts at a position, with zeros after ``count`` lanes. Nothing past those is read."""
+    vector = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        slot = cgutils.alloca_once(builder, context.get_value_type(vector))
+        source, whole = _address(context, builder, array, *args[:2]), args[2].type(vector.lanes)
+        with builder.if_else(builder.icmp_signed(">=", args[2], whole), likely=True) as (all_lanes, some):
+            with all_lanes:
+                builder.store(builder.load(source, align=1), slot)
+            with some:
+                builder.store(ir.Constant(slot.type.pointee, None), slot)
+                kept = builder.select(builder.icmp_signed(">", args[2], whole.type(0)), args[2], whole.type(0))
+                cgutils.raw_memcpy(builder, slot, source, kept, array.dtype.bitwidth // 8)
+        return builder.load(slot)
+
+    return vector(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_complex(_: Any, array: Any, position: Any, real: Any, imag: Any) -> Any:
+    """Write the lanes of two vectors in turn, from a position on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        both = builder.shuffle_vector(*args[2:], _mask(i // 2 + i % 2 * real.lanes for i in range(2 * real.lanes)))
+        target = _address(context, builder, array, *args[:2])
+        builder.store(both, builder.bitcast(target, both.type.as_pointer()), align=1)
+
+    return types.void(array, types.intp, real, imag), emit
+
+
 @intrinsic
 def transpose(_: Any, source: Any, reading: Any, target: Any, writing: Any) -> Any:
     """Read a square of vectors and write its transpose.
@@ -85,7 +133,7 @@ def transpose(_: Any, source: Any, reading: Any, target: Any, writing: Any) -> A
     ``reading`` and ``writing`` are (first position, stride, count). Vectors past the count all use the last place.
     """
     vector = Vector(source.dtype)
-    lanes, half = vector.lanes, vector.lanes // 2
+    lanes = vector.lanes
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def pointers(kind: Any, array: Any, layout: Any) -> Iterator[Any]:
@@ -96,10 +144,12 @@ def transpose(_: Any, source: Any, reading: Any, target: Any, writing: Any) -> A
                 place = builder.add(place, builder.select(more, stride, stride.type(0)))
 
         rows = [builder.load(pointer, align=1) for pointer in pointers(source, *args[:2])]
-        masks = [[first + i // 2 + i % 2 * lanes for i in range(lanes)] for first in (0, half)]
-        masks = [ir.Constant(ir.VectorType(cgutils.int32_t, lanes), mask) for mask in masks]
-        for _ in range(half.bit_length()):  # each round interleaves the first half of the rows with the second
-            rows = [builder.shuffle_vector(rows[i], rows[i + half], mask) for i in range(half) for mask in masks]
+        for size in (1 << bit for bit in range(lanes.bit_length() - 1)):  # swap the off-diagonal blocks of each size
+            upper = [lanes + j - size if j & size else j for j in range(lanes)]
+            masks = [_mask(j + k for j in upper) for k in (0, size)]
+            rows = [
+                builder.shuffle_vector(rows[i & ~size], rows[i | size], masks[bool(i & size)]) for i in range(lanes)
+            ]
         for row, pointer in zip(rows, pointers(target, *args[2:]), strict=True):
             builder.store(row, pointer, align=1)
 

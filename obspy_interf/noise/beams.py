@@ -23,7 +23,7 @@ from ..core.geometry import Site, paths
 from ..core.pairs import Names, Pairs
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
-from .correlate import NoisePairs
+from .pairs import NoisePairs
 from .spectra import Spectra
 
 if TYPE_CHECKING:
@@ -163,7 +163,7 @@ def _array(pairs: NoisePairs, stations: Sequence[str] | None, letter: str) -> tu
         raise InterfError(f"stations={stations!r} must be a list of at least three stations.")
     slots, left_out = [], []
     for name in pairs._ids if stations is None else dict.fromkeys(map(names, stations)):
-        slot = pairs._slots[name]
+        slot = pairs._keys.slots[name]
         if not pairs._sites[slot].known:
             left_out.append(Omission(name, "it has no coordinates, which a beam needs"))
         elif not spectra.present[spectra.channel(slot, letter)].any():

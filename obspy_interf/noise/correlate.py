@@ -1,31 +1,33 @@
-"""`correlate_noise`, and the lazy pairs that it returns."""
+"""`correlate_noise`: from a Stream or a dense array to the spectra of its windows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from obspy import Stream, Trace
+from obspy import Stream
 
-from ..core.correlogram import Correlogram
-from ..core.errors import Omission, UnknownPairError, nothing_left, warn_left_out
-from ..core.geometry import pair_fields, path_between
+from ..core.errors import InterfError, Omission, check_flag, nothing_left, warn_left_out
+from ..core.lines import along_line, plane
 from ..core.operators import WATER_LEVEL
 from ..core.pairs import Pairs
 from ..core.resources import require_memory, thread_count, thread_map
-from ..core.traces import as_traces, lag_trace, provenance
+from ..core.traces import as_traces
 from ..io.stations import load_metadata
 from ..records.conditioning import require_responses
+from ..records.dense import DenseArray
 from ..records.segments import common_rate
+from .blocks import Blocks, dense_options, dense_pairing
+from .common_mode import CommonMode, find_common_mode
 from .options import NoiseOptions
-from .plan import Link, Member, Pairing, find_members
+from .pairs import NoisePairs
+from .plan import Links, Member, Pairing, find_members
 from .selection import Selection
 from .spectra import Spectra
-from .windows import candidate_windows, header_spans
+from .windows import Windower, candidate_windows, header_spans
 
 
 def correlate_noise(
-    stream: Stream,
+    stream: Stream | DenseArray,
     inventory: Any = None,
     *,
     window: float,
@@ -45,8 +47,9 @@ def correlate_noise(
     smooth_width: float | None = None,
     water_level: float = WATER_LEVEL,
     arcsine: bool = False,
+    common_mode: bool = False,
     pairs: Sequence[tuple[str, str]] | None = None,
-    source: str | None = None,
+    source: str | int | Sequence[str | int] | None = None,
     distance: tuple[float, float] | None = None,
     auto: bool | str = False,
     progress: bool = True,
@@ -55,7 +58,7 @@ def correlate_noise(
 
     Parameters
     ----------
-    stream : obspy.Stream
+    stream : obspy.Stream or DenseArray
         Continuous records, in any order, at any rates, with any gaps. It is not changed.
     inventory : obspy.Inventory, path or station table, optional
         Coordinates, orientations and responses. It wins over SAC headers, which also serve.
@@ -95,10 +98,14 @@ def correlate_noise(
         Added to the divisor of deconvolution and coherence, as a fraction of its mean.
     arcsine : bool
         Undo the distortion of taking signs, giving correlation coefficients. For unwhitened one-bit ZZ only.
+    common_mode : bool
+        First remove what all channels share at an instant, as an interrogator's own noise: their median, once they
+        are band-passed. It needs eight channels, and also weakens waves that are longer than the array.
     pairs : sequence of (str, str), optional
         Only these pairs, each in the order given. By default all, in the order of their ids.
-    source : str, optional
-        Only the pairs from this virtual source.
+    source : str, int or sequence of them, optional
+        Only the pairs from these virtual sources, each to all other sensors. Along a line, their stacks have a signed
+        ``stats.interf.offset``. The channels of a dense array go by their index.
     distance : (float, float), optional
         Only the pairs this far apart, in m.
     auto : bool or "only"
@@ -114,19 +121,66 @@ def correlate_noise(
     """
     given = locals()
     options = NoiseOptions(**{name: given[name] for name in NoiseOptions.__dataclass_fields__})
-    selection = Selection(pairs, source, distance, auto)
-    members, left_out = find_members(
-        as_traces(stream), load_metadata(inventory, bool(options.remove_response)), options
-    )
-    members, pairing = _paired(members, selection, options, left_out)
-    links = pairing.links(options, left_out)
-    _require_components(members, links, options, left_out)
-    spectra = _spectra(members, links, options, left_out, progress)
+    selection, left_out = Selection(pairs, source, distance, auto), list[Omission]()
+    label, common_mode = "conditioning" if progress else None, check_flag("common_mode", common_mode)
+    prepare = _from_array if isinstance(stream, DenseArray) else _from_stream
+    pairing, links, spectra, along = prepare(stream, inventory, options, selection, common_mode, left_out, label)
     links = pairing.with_windows(links, spectra.availability, left_out)
     if not links:
         raise nothing_left(f"No pair shares a usable window of {options.window:g} s.", left_out)
     warn_left_out(left_out)
-    return NoisePairs(spectra, pairing, links, left_out, progress)
+    return NoisePairs(spectra, pairing, links, along, left_out, progress, common_mode)
+
+
+_Prepared = tuple[Pairing, Links, Spectra, np.ndarray | None]
+"""The sensors in use and their links and spectra; and where they lie along their line, if offsets are to be signed."""
+
+
+def _from_stream(
+    stream: Any,
+    inventory: Any,
+    options: NoiseOptions,
+    selection: Selection,
+    common_mode: bool,
+    left_out: list[Omission],
+    label: str | None,
+) -> _Prepared:
+    if hasattr(stream, "get_coord"):
+        raise InterfError("This is a DASCore patch: pass DenseArray.from_dascore(patch).")
+    everyone, lost = find_members(as_traces(stream), load_metadata(inventory, bool(options.remove_response)), options)
+    left_out += lost
+    members, pairing = _paired(everyone, selection, options, left_out)
+    links = pairing.links(options, left_out)
+    _require_components(members, links, options, left_out)
+    options = options.at_rate(common_rate(trace for member in members for trace in member.traces))
+    autos = bool((links.ends[:, 0] == links.ends[:, 1]).any())
+    spectra = Spectra(len(members), _common_windows(members, options, autos, left_out), options, autos)
+    common = _common_modes(everyone, spectra.numbers, options) if common_mode else None
+    for lost in thread_map(lambda slot: spectra.fill(slot, members[slot], None, common), range(len(members)), label):
+        left_out += lost
+    return pairing, links, spectra, along_line(plane(pairing.sites)) if selection.sources else None
+
+
+def _from_array(
+    array: Any,
+    inventory: Any,
+    options: NoiseOptions,
+    selection: Selection,
+    common_mode: bool,
+    left_out: list[Omission],
+    label: str | None,
+) -> _Prepared:
+    if inventory is not None:
+        raise InterfError("A DenseArray holds its own positions, and takes no inventory.")
+    options = dense_options(options, array.sampling_rate)
+    channels, pairing = dense_pairing(array.positions, selection, options, left_out)
+    links, blocks = pairing.links(options, left_out), Blocks(array, options)
+    if not blocks.numbers.size:
+        raise InterfError(f"{array!r} fills no window: {_window_rule(options)}")
+    _require_room(len(channels), len(blocks.numbers), options, pairing.autos, array.data.shape[1])
+    spectra = Spectra(len(channels), blocks.numbers, options, pairing.autos)
+    left_out += blocks.fill(spectra, channels, common_mode, None, label)
+    return pairing, links, spectra, None if array._along is None else array._along[channels]
 
 
 def _paired(
@@ -142,9 +196,7 @@ def _lacking(members: list[Member]) -> list[Omission]:
     return [item for member in members for item in member.lacking]
 
 
-def _require_components(
-    members: list[Member], links: list[Link], options: NoiseOptions, left_out: list[Omission]
-) -> None:
+def _require_components(members: list[Member], links: Links, options: NoiseOptions, left_out: list[Omission]) -> None:
     """Refuse, before any work, if no pair has its components or a response that is needed is missing."""
     if not any(members[link.first].groups and members[link.second].groups for link in links):
         message = f"No pair has the components {', '.join(options.components)}."
@@ -153,32 +205,39 @@ def _require_components(
         require_responses(member.sensor, member.letters if options.remove_response else "")
 
 
-def _spectra(
-    members: list[Member], links: list[Link], options: NoiseOptions, left_out: list[Omission], progress: bool
-) -> Spectra:
-    """Settle the rate and the windows, and compute every sensor's spectra."""
-    options = options.at_rate(common_rate(trace for member in members for trace in member.traces))
-    autos = any(link.first == link.second for link in links)
-    spectra = Spectra(len(members), _common_windows(members, options, autos, left_out), options, autos)
-    label = "conditioning" if progress else None
-    for lost in thread_map(lambda slot: spectra.fill(slot, members[slot]), range(len(members)), label):
-        left_out += lost
-    return spectra
+def _common_modes(members: list[Member], numbers: np.ndarray, options: NoiseOptions) -> dict[str, CommonMode]:
+    """Return the common mode of each of Z, N and E, from all the sensors that have it."""
+
+    def of(letter: str) -> CommonMode:
+        windowers = [Windower(member.sensor, letter, options) for member in members if letter in member.letters]
+
+        def cut(some: np.ndarray) -> Iterator[np.ndarray]:
+            return (windower.cut(some) for windower in windowers)
+
+        return find_common_mode(cut, numbers, len(windowers), options.npts)
+
+    return {letter: of(letter) for letter in options.letters if any(letter in member.letters for member in members)}
+
+
+def _require_room(sensors: int, windows: float, options: NoiseOptions, autos: bool, longest: float) -> None:
+    """Refuse spectra that would not fit in memory, beside the ``longest`` record in samples on each thread."""
+    size = sensors * Spectra.sensor_bytes(windows, options, autos) + 16 * longest * thread_count()
+    way_out = "Lower sampling_rate, overlap or the band, pass less data, or use `obspy-interf correlate` on the files."
+    require_memory(size, f"The spectra of {sensors} sensors in {windows:.0f} windows", way_out)
+
+
+def _window_rule(options: NoiseOptions) -> str:
+    return (
+        f"window={options.window:g} s, starting at multiples of {options.step * options.grid.delta:g} s since 1970, "
+        f"with min_coverage={options.min_coverage:g}."
+    )
 
 
 def _common_windows(members: list[Member], options: NoiseOptions, autos: bool, left_out: list[Omission]) -> np.ndarray:
     """Return the windows that, going by the headers, some sensor could fill; refuse what cannot work or fit."""
     sensors, spans = [member.sensor for member in members], [header_spans(m.traces, options) for m in members]
     longest = max(float(np.diff(own).sum()) for own in spans)
-
-    def require(windows: float) -> None:
-        size = len(sensors) * Spectra.sensor_bytes(windows, options, autos) + 16 * longest * thread_count()
-        way_out = (
-            "Lower sampling_rate, overlap or the band, pass less data, or use `obspy-interf correlate` on the files."
-        )
-        require_memory(size, f"The spectra of {len(sensors)} sensors in {windows:.0f} windows", way_out)
-
-    require(longest / options.step)
+    _require_room(len(sensors), longest / options.step, options, autos, longest)
     numbers, holders = np.unique(np.concatenate([candidate_windows(own, options) for own in spans]), return_counts=True)
     if not (holders >= (1 if autos else 2)).any():
         lines = [
@@ -187,68 +246,8 @@ def _common_windows(members: list[Member], options: NoiseOptions, autos: bool, l
             if own.size
         ]
         raise nothing_left(
-            f"The records have no common time that fills a window: window={options.window:g} s, starting at multiples "
-            f"of {options.step * options.grid.delta:g} s since 1970, with min_coverage={options.min_coverage:g}."
-            + "".join(lines[:8]),
+            f"The records have no common time that fills a window: {_window_rule(options)}" + "".join(lines[:8]),
             left_out + _lacking(members),
         )
-    require(len(numbers))
+    _require_room(len(sensors), len(numbers), options, autos, longest)
     return numbers
-
-
-class NoisePairs(Pairs):
-    """Pairs held as each sensor's window spectra."""
-
-    def __init__(
-        self, spectra: Spectra, pairing: Pairing, links: list[Link], left_out: list[Omission], progress: bool
-    ) -> None:
-        self._spectra, self._links, self._options = spectra, links, spectra.options
-        self._ids, self._sites = pairing.ids, pairing.sites
-        self._slots = {name: slot for slot, name in enumerate(self._ids)}
-        self._step = provenance("correlate_noise", **asdict(self._options))
-        keys = [(self._ids[link.first], self._ids[link.second], link.components) for link in links]
-        super().__init__(keys, left_out, len(self._options.transform.lags), progress)
-
-    def _has(self, source: str, receiver: str, components: str) -> bool:
-        return super()._has(source, receiver, components) or (receiver, source, components) in self._keys
-
-    def _meta(self, link: Link) -> dict[str, Any]:
-        first, second = link.first, link.second
-        fields = pair_fields(self._ids[first], self._ids[second], self._sites[first], self._sites[second])
-        return fields | {"components": link.components, "kind": "noise", "operator": self._options.operator}
-
-    def _correlogram(self, source: str, receiver: str, components: str) -> Correlogram:
-        options, first, second = self._options, self._slots[source], self._slots[receiver]
-        _, azimuth, back_azimuth = path_between(self._sites[first], self._sites[second])
-        link = Link(first, second, components)
-        if azimuth is not None and back_azimuth is not None:
-            link = link._replace(radials=(azimuth, back_azimuth + 180))
-        places = np.flatnonzero(self._spectra.shared([link]))
-        if not places.size:
-            raise UnknownPairError(f"There is no {components} window from {source} to {receiver}: see .left_out.")
-        require_memory(12.0 * len(places) * self._npts, "This correlogram", "Use pairs.stack(), or a shorter max_lag.")
-        starts = (self._spectra.numbers[places] * options.step).tolist()
-        rows = {
-            name: np.array([options.grid.ns(start + shift) for start in starts], "M8[ns]")
-            for name, shift in (("starttime", 0), ("endtime", options.npts))
-        }
-        return Correlogram(
-            self._spectra.rows(link, places),
-            options.transform.lags,
-            rows=rows | {"windows": np.ones(len(places), int)},
-            meta=self._meta(link),
-            processing=[self._step],
-            left_out=self._left_out_of(source, receiver),
-        )
-
-    def _linear_stacks(self) -> Iterator[Trace]:
-        options, spectra = self._options, self._spectra
-        data, counts = spectra.means(self._links, [(0, len(spectra.numbers))], "stacking" if self._progress else None)
-        steps = [self._step, provenance("stack", method="linear")]
-        for link, row, count in zip(self._links, data[:, 0], counts[:, 0].tolist(), strict=True):
-            first, last = spectra.numbers[spectra.shared([link])[0]][[0, -1]] * options.step
-            meta = self._meta(link) | {"count": count, "windows": count}
-            meta |= {"starttime": options.grid.time(first), "endtime": options.grid.time(last + options.npts)}
-            if lost := self._left_out_of(meta["source"], meta["receiver"]):
-                meta["left_out"] = [str(item) for item in lost]
-            yield lag_trace(row, -options.lag_samples * options.grid.delta, options.grid.delta, meta, steps)

@@ -14,10 +14,17 @@ from ..records.response import check_output
 from ..records.segments import Grid
 
 BATCH = 16
-"""Windows conditioned at a time."""
+"""The fewest windows that are conditioned at a time."""
+
+_BATCH_SAMPLES = 1 << 18  # of short windows: enough to hide Python's own time, and few enough to stay in cache
 
 NORMALIZATIONS = ("onebit", "ram", "clip", "none")
 OPERATORS = ("correlation", "deconvolution", "coherence", "phase")
+
+
+def batch_size(transform: Transform) -> int:
+    """Return how many windows or rows to take at a time."""
+    return BATCH * max(_BATCH_SAMPLES // (BATCH * transform.nfft), 1)
 
 
 def check_components(value: Any) -> tuple[str, ...]:

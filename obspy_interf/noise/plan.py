@@ -3,10 +3,9 @@
 Streams and archives both decide here, and nowhere else.
 """
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from obspy import Trace
@@ -70,8 +69,32 @@ class Link(NamedTuple):
     first: int
     second: int
     components: str
-    radials: tuple[float, float] | tuple[None, None] = (None, None)
-    """The azimuth of R at each end, in degrees, where the components need it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Many a `Link`, as arrays. Index it with a slice, a mask or numbers."""
+
+    ends: np.ndarray
+    """(links, 2) sensor numbers."""
+    letters: np.ndarray
+    """(links, 2) the component at each end."""
+    radials: np.ndarray
+    """(links, 2) the azimuth of R at each end in degrees, where the components need it."""
+
+    @property
+    def components(self) -> np.ndarray:
+        """The two letters of each link, joined."""
+        return np.ascontiguousarray(self.letters).view("U2")[:, 0]
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __getitem__(self, index: Any) -> "Links":
+        return Links(self.ends[index], self.letters[index], self.radials[index])
+
+    def __iter__(self) -> Iterator[Link]:
+        return map(Link, *self.ends.T.tolist(), self.components.tolist())
 
 
 @dataclass(frozen=True)
@@ -119,49 +142,55 @@ class Pairing:
         used = self.used
         return Pairing([self.ids[i] for i in used], [self.sites[i] for i in used], np.searchsorted(used, self.pairs))
 
-    def links(self, options: NoiseOptions, left_out: list[Omission]) -> list[Link]:
-        """Return the components of the pairs that the geometry and the operator allow."""
-        ids, sites, rotated = self.ids, self.sites, _rotated(options)
-        total = len(self.pairs) * len(options.components)
+    def _all_links(self, components: Sequence[str]) -> Links:
+        """Return these components of every pair."""
+        pairs, total = self.pairs, len(self.pairs) * len(components)
         require_memory(400.0 * total, f"The list of {total} pairs", "Choose fewer with distance=, source= or pairs=.")
-        angles = paths(sites, *self.pairs.T)[1:].T.tolist() if rotated else [[math.nan] * 2] * len(self.pairs)
-        links = []
+        letters = np.tile([list(name) for name in components], (len(pairs), 1))
+        radials = np.full(pairs.shape, np.nan)
+        if set("".join(components)) & set("RT"):
+            radials = radial_azimuths(self.sites, pairs)
+        return Links(pairs.repeat(len(components), axis=0), letters, radials.repeat(len(components), axis=0))
+
+    def links(self, options: NoiseOptions, left_out: list[Omission]) -> Links:
+        """Return the components of the pairs that the geometry and the operator allow."""
+        links, ids = self._all_links(options.components), self.ids
+        itself = (links.ends[:, 0] == links.ends[:, 1]) & (links.letters[:, 0] == links.letters[:, 1])
+        pulses = itself & (options.operator in IMPULSIVE)
+        refused = pulses | (np.isin(links.components, _rotated(options)) & np.isnan(links.radials[:, 0]))
         lost: dict[Omission, None] = {}
-        for (first, second), (azimuth, back_azimuth) in zip(self.pairs.tolist(), angles, strict=True):
-            for name in options.components:
-                if first == second and name[0] == name[1] and options.operator in IMPULSIVE:
-                    reason = f"the {options.operator} of a channel with itself is always the same pulse"
-                    lost[Omission(ids[first], reason)] = None
-                elif name not in rotated:
-                    links.append(Link(first, second, name))
-                elif not math.isnan(azimuth):
-                    links.append(Link(first, second, name, (azimuth, back_azimuth + 180)))
-                elif unplaced := [ids[i] for i in (first, second) if not sites[i].known]:
-                    lost[Omission(unplaced[0], "it has no coordinates, which R and T need")] = None
-                else:
-                    reason = "R and T have no direction at zero distance"
-                    lost[Omission(f"{ids[first]} to {ids[second]}", reason)] = None
+        for (first, second), pulse in zip(links.ends[refused].tolist(), pulses[refused], strict=True):
+            if pulse:
+                reason = f"the {options.operator} of a channel with itself is always the same pulse"
+                lost[Omission(ids[first], reason)] = None
+            elif unplaced := [ids[i] for i in (first, second) if not self.sites[i].known]:
+                lost[Omission(unplaced[0], "it has no coordinates, which R and T need")] = None
+            else:
+                lost[Omission(f"{ids[first]} to {ids[second]}", "R and T have no direction at zero distance")] = None
         left_out += lost
-        return links
+        return links[~refused]
 
     def with_windows(
-        self, links: list[Link], availability: Callable[[list[Link]], np.ndarray], left_out: list[Omission]
-    ) -> list[Link]:
+        self, links: Links, availability: Callable[[Links], np.ndarray], left_out: list[Omission]
+    ) -> Links:
         """Keep the links that have a window. ``availability`` tells which each end has, as (2, links, windows).
 
         A link whose sensor has no window at all is not reported, since that sensor is.
         """
-        kept = []
-        for start in range(0, len(links), _LINKS_AT_A_TIME):
-            part = links[start : start + _LINKS_AT_A_TIME]
-            available = availability(part)
-            shared = np.any(available[0] & available[1], axis=1)
-            each = available[0].any(axis=1) & available[1].any(axis=1)
-            for first, second, components, _ in (part[i] for i in np.flatnonzero(each & ~shared)):
-                pair = f"{self.ids[first]} to {self.ids[second]}"
-                left_out.append(Omission(pair, f"no {components} window in common"))
-            kept += [link for link, keep in zip(part, shared, strict=True) if keep]
-        return kept
+        shared, each = np.zeros((2, len(links)), bool)
+        for part in (slice(start, start + _LINKS_AT_A_TIME) for start in range(0, len(links), _LINKS_AT_A_TIME)):
+            first, second = availability(links[part])
+            shared[part], each[part] = (first & second).any(axis=1), first.any(axis=1) & second.any(axis=1)
+        left_out += [
+            Omission(f"{self.ids[first]} to {self.ids[second]}", f"no {components} window in common")
+            for first, second, components in links[each & ~shared]
+        ]
+        return links[shared]
+
+
+def radial_azimuths(sites: Sequence[Site], pairs: np.ndarray) -> np.ndarray:
+    """Return the azimuth of R at both ends of (pairs, 2), in degrees, or NaN."""
+    return paths(sites, *pairs.T)[1:].T + np.array([0, 180])
 
 
 def _rotated(options: NoiseOptions) -> list[str]:

@@ -1,15 +1,12 @@
 """The fast linear stack: sum the products of Z, N and E over windows, rotate the sums, and take one inverse FFT."""
 
-import itertools
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
 from ..core.operators import Transform
 from ..core.resources import thread_count, thread_map
-from ..kernels.cross import WIDTH, mix_products, sum_products
-from ..kernels.simd import scratch
-from .options import BATCH, NoiseOptions
+from ..kernels.cross import BLOCK, mix_products, packed_length, sum_products
+from ..kernels.simd import WIDTH, scratch
+from .options import NoiseOptions, batch_size
 
 SUMS_SIZE = 24e6
 """About the most memory that the sums of one `Products` take, in bytes."""
@@ -32,42 +29,42 @@ def links_at_a_time(options: NoiseOptions) -> int:
 
 
 class Products:
-    """Some correlations, each a recipe: the weight of each product of two channels of ``spectra`` in it."""
+    """Some correlations, each a weighted sum of products of two channels of ``spectra``.
 
-    def __init__(
-        self, spectra: np.ndarray, recipes: Sequence[Mapping[tuple[int, int], float]], transform: Transform
-    ) -> None:
-        self._spectra, self._transform = spectra, transform
-        needed = sorted({product for recipe in recipes for product in recipe})
-        fours, places = list[list[int]](), dict[tuple[int, int], int]()
-        for first, same in itertools.groupby(needed, key=lambda product: product[0]):
-            partners = [second for _, second in same]
-            places |= {(first, second): 4 * len(fours) + i for i, second in enumerate(partners)}
-            partners += [first] * (-len(partners) % 4)
-            fours += [[first, *partners[i : i + 4]] for i in range(0, len(partners), 4)]
+    ``factors`` is (correlations, terms, 2): the two channels of each product. ``weights`` is (correlations, terms).
+    """
+
+    def __init__(self, spectra: np.ndarray, factors: np.ndarray, weights: np.ndarray, transform: Transform) -> None:
+        self._spectra, self._transform, self._weights = spectra, transform, np.ascontiguousarray(weights, np.float32)
+        needed, which = np.unique(factors[..., 0] * len(spectra) + factors[..., 1], return_inverse=True)
+        firsts, seconds = np.divmod(needed, len(spectra))
+        # The kernel takes a first channel with four partners at a time. Spare places repeat the first.
+        leaders, starts, sizes = np.unique(firsts, return_index=True, return_counts=True)
+        rows = -(-sizes // 4)
+        places = np.arange(len(needed)) + np.repeat(4 * (np.cumsum(rows) - rows) - starts, sizes)
+        fours = np.repeat(leaders, 5 * rows).reshape(-1, 5)
+        fours[places // 4, 1 + places % 4] = seconds
         self._channels, numbers = np.unique(fours, return_inverse=True)
-        self._fours = numbers.reshape(-1, 5)
-        terms = max(map(len, recipes))
-        self._places = np.array([[*map(places.get, recipe), 0, 0, 0][:terms] for recipe in recipes])
-        self._weights = np.array([[*recipe.values(), 0, 0, 0][:terms] for recipe in recipes], np.float32)
-        self._sums = scratch(-(-spectra.shape[-1] // WIDTH) * 8 * len(fours), np.float32).reshape(
-            -1, 4 * len(fours), 2, WIDTH
-        )
+        self._fours, self._places = numbers.reshape(-1, 5), places[which].reshape(weights.shape)
+        blocks = -(-spectra.shape[-1] // BLOCK)
+        self._sums = scratch(blocks * 8 * len(fours) * BLOCK // WIDTH, np.float32).reshape(blocks, -1, 2, BLOCK)
 
     def correlations(self, start: int, stop: int) -> np.ndarray:
-        """Return each correlation summed over some windows, as (recipes, lags)."""
-        bins, out = self._spectra.shape[-1], np.empty((len(self._places), len(self._transform.lags)), np.float32)
+        """Return each correlation summed over some windows, as (correlations, lags)."""
+        transform, bins = self._transform, self._spectra.shape[-1]
+        out, size = np.empty((len(self._places), len(transform.lags)), np.float32), batch_size(transform)
 
         def multiply(span: tuple[int, int]) -> None:
-            sum_products(self._spectra, self._channels, self._fours, (start, stop), span, self._sums)
+            packed = scratch(packed_length(len(self._channels), stop - start), np.float32)
+            sum_products(self._spectra, self._channels, self._fours, (start, stop), span, packed, self._sums)
 
         def invert(first: int) -> None:
-            rows = slice(first, first + BATCH)
-            cross = np.zeros((len(out[rows]), bins), np.complex64)
-            mix_products(self._sums, self._places[rows], self._weights[rows], cross)
-            out[rows] = self._transform.inverse(cross)
+            rows = slice(first, first + size)
+            cross = np.empty((len(out[rows]), BLOCK * len(self._sums)), np.complex64)
+            mix_products(self._sums, self._places[rows], self._weights[rows], cross.view(np.float32))
+            out[rows] = transform.inverse(cross[:, :bins])
 
-        share = WIDTH * -(-len(self._sums) // thread_count())
+        share = BLOCK * -(-len(self._sums) // thread_count())
         list(thread_map(multiply, [(low, min(low + share, bins)) for low in range(0, bins, share)]))
-        list(thread_map(invert, range(0, len(out), BATCH)))
+        list(thread_map(invert, range(0, len(out), size)))
         return out

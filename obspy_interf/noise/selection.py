@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from ..core.geometry import Site, paths
 from ..core.pairs import Names
 from ..core.resources import require_memory
 
+_ROUNDING = 1e-9  # a channel 200 m along a line of 0.1 m steps is within 200 m
+
 
 @dataclass(frozen=True)
 class Selection:
     """The choice of pairs. `correlate_noise` documents the fields."""
 
     pairs: Any = None
-    source: str | None = None
+    source: Any = None
     distance: Any = None
     auto: bool | str = False
 
@@ -31,6 +34,13 @@ class Selection:
             if self.source is not None:
                 raise InterfError("Give either pairs or source, not both.")
             object.__setattr__(self, "pairs", tuple((str(a), str(b)) for a, b in listed))
+        if self.source is not None:
+            several = np.iterable(self.source) and not isinstance(self.source, str)
+            listed = list(self.source) if several else [self.source]
+            if not listed or not all(isinstance(name, str | Integral) for name in listed):
+                raise InterfError(f"source={self.source!r} must be a station or a channel's index, or a list of them.")
+            names = tuple(dict.fromkeys(map(str, listed)))
+            object.__setattr__(self, "source", names if len(names) > 1 else names[0])
         if self.distance is not None:
             if np.shape(self.distance) != (2,):
                 raise InterfError(f"distance={self.distance!r} must be (least, most) in m.")
@@ -38,34 +48,31 @@ class Selection:
             most = math.inf if self.distance[1] is None else self.distance[1]
             object.__setattr__(self, "distance", (least, check_number("distance[1]", most, least, ends="[]", unit="m")))
 
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The virtual sources that were named."""
+        return () if self.source is None else (self.source,) if isinstance(self.source, str) else self.source
+
     def choose(self, ids: Sequence[str], sites: Sequence[Site], left_out: list[Omission]) -> np.ndarray:
         """Return the chosen (first, second) sensor numbers, as (pairs, 2), adding to ``left_out``."""
         names, count = Names(ids, left_out), len(ids)
-        number = {name: i for i, name in enumerate(ids)}
+        number, sites = {name: i for i, name in enumerate(ids)}, list(sites)
+        selves = list(dict.fromkeys(number[names(name)] for name in self.sources)) or list(range(count))
         if self.pairs is not None:
             chosen = np.array(list(dict.fromkeys((number[names(a)], number[names(b)]) for a, b in self.pairs)))
-        elif self.source is not None:
-            source = number[names(self.source)]
-            chosen = np.array([(source, i) for i in range(count) if i != source], int).reshape(-1, 2)
+            selves = np.unique(chosen).tolist()
         elif self.auto == "only":
             chosen = np.empty((0, 2), int)
         else:
-            require_memory(60.0 * count**2, f"The pairs of {count} sensors", "Choose some with source= or pairs=.")
-            chosen = np.column_stack(np.triu_indices(count, 1))
-        selves = (
-            [number[names(self.source)]]
-            if self.source is not None
-            else np.unique(chosen)
-            if self.pairs
-            else range(count)
-        )
+            chosen = self._candidates(selves, sites)
         if self.distance is not None:
-            unplaced = [ids[i] for i in np.unique(chosen) if not sites[i].known]
-            if unplaced and len(unplaced) == len(np.unique(chosen)):
+            involved = selves if self.pairs is not None else range(count * (self.auto != "only" and count > 1))
+            unplaced = [ids[i] for i in involved if not sites[i].known]
+            if unplaced and len(unplaced) == len(involved):
                 raise InterfError("Choosing pairs by distance needs coordinates: pass an inventory or a station table.")
             left_out += [Omission(name, "it has no coordinates, which a distance range needs") for name in unplaced]
             distance = paths(sites, *chosen.T)[0]
-            chosen = chosen[(distance >= self.distance[0]) & (distance <= self.distance[1])]
+            chosen = chosen[(distance >= self.distance[0] * (1 - _ROUNDING)) & (distance <= self._furthest)]
         if self.auto:
             listed = set(chosen[chosen[:, 0] == chosen[:, 1], 0].tolist())
             autos = np.array([(i, i) for i in selves if i not in listed], int).reshape(-1, 2)
@@ -75,3 +82,21 @@ class Selection:
             hint = " A single station can be correlated with itself: auto=True." * (count == 1)
             raise nothing_left(f"There is no pair{within} among the {count} usable sensors.{hint}", left_out)
         return chosen
+
+    @property
+    def _furthest(self) -> float:
+        return math.inf if self.distance is None else self.distance[1] * (1 + _ROUNDING)
+
+    def _candidates(self, firsts: list[int], sites: Sequence[Site]) -> np.ndarray:
+        """Pair each source with all others, or each sensor with the later ones, but for those surely too far."""
+        count, partners = len(sites), []
+        east, north = np.array([(site.x, site.y) for site in sites], float).reshape(-1, 2).T
+        if self.distance is None and not self.sources:
+            require_memory(60.0 * count**2, f"The pairs of {count} sensors", "Choose some with source= or pairs=.")
+        for first in firsts:
+            near = ~((east - east[first]) ** 2 + (north - north[first]) ** 2 > self._furthest**2)
+            near[first if self.sources else slice(first + 1)] = False
+            partners.append(np.flatnonzero(near))
+        sizes = list(map(len, partners))
+        require_memory(120.0 * sum(sizes), f"The list of {sum(sizes)} pairs", "Choose fewer with distance= or source=.")
+        return np.column_stack([np.repeat(firsts, sizes), np.concatenate([[], *partners])]).astype(int)

@@ -1,19 +1,20 @@
 """The in-band spectra of every window of some sensors, and the correlations that follow from them."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from ..core.errors import Omission
-from ..core.geometry import projection
 from ..core.operators import IMPULSIVE, combine, rescale
 from ..core.resources import progress, reuse_freed_memory, thread_map
 from ..kernels.cross import add_windows
 from . import normalization
-from .options import BATCH, NoiseOptions
-from .plan import Link, Member
+from .common_mode import CommonMode
+from .options import NoiseOptions, batch_size
+from .plan import Links, Member
 from .products import Products, links_at_a_time, tile_order
-from .windows import Windower, whitening_half_width
+from .windows import Batch, Windower, whitening_half_width
 
 
 def _as_slice(places: np.ndarray) -> np.ndarray | slice:
@@ -61,85 +62,105 @@ class Spectra:
                 self.values[channel :: len(self.present)] = 0
             self.present[channel], self.gains[channel] = False, 1
 
-    def fill(self, slot: int, member: Member, within: range | None = None) -> list[Omission]:
+    def fill(
+        self, slot: int, member: Member, within: range | None = None, common: Mapping[str, CommonMode] | None = None
+    ) -> list[Omission]:
         """Compute a sensor's spectra into an empty place, and return what was left out. Threads may share the work."""
-        options, left_out = self.options, list(member.lacking)
+        left_out = list(member.lacking)
         for letters in member.groups:
-            first = self.channel(slot, letters[0])
-            channels, windower = slice(first, first + len(letters)), Windower(member.sensor, letters, options)
-            scales = np.zeros(len(self.numbers))
-            for batch in windower.batches(self.numbers, within):
-                spectra, places = options.transform.forward(batch.data), np.searchsorted(self.numbers, batch.numbers)
-                for second_set in range(self._sets):
-                    parts = np.empty((len(letters), 2, *spectra.shape[1:]), np.float32)
-                    if options.whitening:
-                        smooth = options.whitening == "smooth" or bool(second_set)
-                        normalization.whiten(
-                            spectra, options.transform.inside, whitening_half_width(options, smooth), parts
-                        )
-                    else:
-                        normalization.split(spectra, parts)
-                    self.values[second_set * len(self.present) :][channels, :, _as_slice(places)] = parts
-                scales[places] = batch.scales
-            self.present[channels] = scales > 0
-            if not options.whitening and options.weighting in ("none", "clip") and scales.any():
-                self.gains[channels] = scales.max()
-                self.values[channels] *= (scales / scales.max()).astype(np.float32)[:, None]
+            windower = Windower(member.sensor, letters, self.options, common)
+            batches = windower.batches(self.numbers, within)
+            self.take([slot], letters, ((np.searchsorted(self.numbers, b.numbers), b) for b in batches))
             left_out += windower.left_out
         return left_out
 
-    def _terms(self, link: Link, end: int) -> dict[int, float]:
-        """Return the channels, with weights, that make up a link's component at its first (0) or second (1) end."""
-        weights = projection(link.components[end], link.radials[end])
-        return {self.channel(link[end], letter): weight for letter, weight in weights.items()}  # type: ignore[arg-type]
+    def take(self, slots: Sequence[int], letters: str, batches: Iterable[tuple[np.ndarray, Batch]]) -> None:
+        """Transform and keep windows of the sensors at ``slots``. Each batch comes with its windows' places.
 
-    def _offset(self, link: Link) -> int:
-        return (self._sets - 1) * len(self.present) if link.first == link.second else 0
+        Places are sorted, and count through all the windows of one sensor and then through those of the next.
+        """
+        options, count = self.options, len(self.numbers)
+        channels = [slice(first := self.channel(slot, letters[0]), first + len(letters)) for slot in slots]
+        scales = np.zeros((len(slots), count))
+        for places, batch in batches:
+            spectra, (sensors, windows) = options.transform.forward(batch.data), np.divmod(places, count)
+            edges = [0, *(np.flatnonzero(np.diff(sensors)) + 1).tolist(), len(places)]
+            for second_set in range(self._sets):
+                parts, values = self._weighted(spectra, bool(second_set)), self.values[second_set * len(self.present) :]
+                for start, stop in itertools.pairwise(edges):
+                    values[channels[sensors[start]], :, _as_slice(windows[start:stop])] = parts[:, :, start:stop]
+            scales[sensors, windows] = batch.scales
+        for own, scale in zip(channels, scales, strict=True):
+            self.present[own] = scale > 0
+            if not options.whitening and options.weighting in ("none", "clip") and scale.any():
+                self.gains[own] = scale.max()
+                self.values[own] *= (scale / scale.max()).astype(np.float32)[:, None]
 
-    def availability(self, links: Sequence[Link]) -> np.ndarray:
+    def _weighted(self, spectra: np.ndarray, for_autos: bool) -> np.ndarray:
+        """Return complex spectra (components, windows, bins), whitened if asked, in the layout of ``values``."""
+        options, parts = self.options, np.empty((len(spectra), 2, *spectra.shape[1:]), np.float32)
+        if options.whitening:
+            half = whitening_half_width(options, options.whitening == "smooth" or for_autos)
+            normalization.whiten(spectra, options.transform.inside, half, parts)
+        else:
+            normalization.split(spectra, parts)
+        return parts
+
+    def _channels(self, links: Links) -> np.ndarray:
+        """Return the two channels (links, ends, 2) of each end: N and E for R and T, else its own twice."""
+        letters, places = self.options.letters, np.zeros((len(links), 2, 2), int)
+        for letter in set(letters) | set("RT"):
+            places[links.letters == letter] = [letters.find(n) for n in ("NE" if letter in "RT" else letter * 2)]
+        return links.ends[..., None] * len(letters) + places
+
+    def _terms(self, links: Links) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows of ``values`` that make up each end, and their weights, both (links, ends, 2)."""
+        angles = np.radians(links.radials + 90 * (links.letters == "T"))
+        turned = (links.letters == "R") | (links.letters == "T")
+        weights = np.where(turned[..., None], np.stack([np.cos(angles), np.sin(angles)], axis=-1), [1, 0])
+        autos = links.ends[:, 0] == links.ends[:, 1]
+        return self._channels(links) + ((self._sets - 1) * len(self.present) * autos)[:, None, None], weights
+
+    def availability(self, links: Links) -> np.ndarray:
         """Tell which windows each end of each link has, as (2, links, windows)."""
-        letters = self.options.letters
-        # R and T need both N and E; any other component needs its own channel, which is then named twice.
-        needs = {c: [letters.find(n) for n in ("NE" if c in "RT" else c * 2)] for c in "ZNERT"}
-        sensors = np.array([link[:2] for link in links], int).reshape(-1, 2, 1)
-        places = np.array([[needs[c] for c in link.components] for link in links], int).reshape(-1, 2, 2)
-        return self.present[sensors * len(letters) + places].all(axis=2).transpose(1, 0, 2)
+        first, second = self._channels(links).T
+        return self.present[first] & self.present[second]
 
-    def shared(self, links: Sequence[Link]) -> np.ndarray:
+    def shared(self, links: Links) -> np.ndarray:
         """Tell which windows both ends of each link have, as (links, windows)."""
         return np.logical_and(*self.availability(links))
 
-    def rotated(self, link: Link, end: int, places: np.ndarray) -> np.ndarray:
-        """Return the complex spectra (windows, bins) of a link's component at one end."""
-        spectra = np.zeros((len(places), self.values.shape[-1]), np.complex64)
-        for channel, weight in self._terms(link, end).items():
-            add_windows(self.values[self._offset(link) + channel], places, np.float32(weight), spectra.view(np.float32))
-        return spectra
-
-    def _scale(self, link: Link) -> float:
-        """Return the factor that makes a row the mean lagged product, or 1 at most where amplitudes are divided out."""
-        options = self.options
-        source, receiver = (float(self.gains[next(iter(self._terms(link, end)))]) for end in (0, 1))
+    def _scales(self, links: Links) -> np.ndarray:
+        """Return the factors that make rows mean lagged products, or 1 at most where amplitudes are divided out."""
+        options, (source, receiver) = self.options, self.gains[self._channels(links)[..., 0]].T
         if options.whitening or options.operator in IMPULSIVE:
-            return (receiver / source if options.operator == "deconvolution" else 1) / options.transform.impulse_height
+            ratios = receiver / source if options.operator == "deconvolution" else np.ones(len(links))
+            return ratios / options.transform.impulse_height
         return source * receiver / options.npts
 
-    def _cross(self, link: Link, places: np.ndarray) -> np.ndarray:
+    def _cross(self, channels: np.ndarray, weights: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Return the cross-spectra (windows, bins) of one link, given its terms."""
+        ends = np.zeros((2, len(places), self.values.shape[-1]), np.complex64)
+        for end, term in zip(*np.nonzero(weights), strict=True):
+            add_windows(
+                self.values[channels[end, term]], places, np.float32(weights[end, term]), ends[end].view(np.float32)
+            )
         operator = self.options.operator if self.options.operator in IMPULSIVE else "correlation"
-        return combine(self.rotated(link, 0, places), self.rotated(link, 1, places), operator, self.options.water_level)
+        return combine(ends[0], ends[1], operator, self.options.water_level)
 
-    def rows(self, link: Link, places: np.ndarray) -> np.ndarray:
-        """Return a link's correlation in each of the windows at ``places``, as (windows, lags)."""
-        options, transform, scale = self.options, self.options.transform, self._scale(link)
-        batches = [places[first : first + BATCH] for first in range(0, len(places), BATCH)]
-        rows = np.concatenate([transform.inverse(self._cross(link, batch), scale) for batch in batches])
+    def rows(self, link: Links, places: np.ndarray) -> np.ndarray:
+        """Return one link's correlation in each of the windows at ``places``, as (windows, lags)."""
+        options, transform, scale = self.options, self.options.transform, float(self._scales(link)[0])
+        (channels,), (weights,) = self._terms(link)
+        batches = np.split(places, range(batch_size(transform), len(places), batch_size(transform)))
+        rows = np.concatenate([transform.inverse(self._cross(channels, weights, batch), scale) for batch in batches])
         if options.arcsine:
             overlap = 1 - np.abs(np.arange(transform.first, transform.last + 1)) / (options.npts + 0.5)
             rows = np.sin(np.pi / 2 * np.clip(rows / overlap, -1, 1)).astype(np.float32)
         return rows
 
     def means(
-        self, links: Sequence[Link], spans: Sequence[tuple[int, int]], label: str | None = None
+        self, links: Links, spans: Sequence[tuple[int, int]], label: str | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each link's mean row over each (start, stop) span of places, and how many windows are in it.
 
@@ -148,11 +169,10 @@ class Spectra:
         options = self.options
         data = np.zeros((len(links), len(spans), len(options.transform.lags)), np.float32)
         counts = np.zeros((len(links), len(spans)), np.int32)
-        order = tile_order(np.array([link[:2] for link in links], int).reshape(-1, 2))
-        size = links_at_a_time(options)
+        order, size = tile_order(links.ends), links_at_a_time(options)
         tiles = [order[first : first + size] for first in range(0, len(order), size)]
         for members in progress(tiles, len(tiles), label):
-            group = [links[i] for i in members]
+            group = links[members]
             shared = self.shared(group)
             products = None if options.operator in IMPULSIVE or options.arcsine else self._products(group)
             for k, (start, stop) in enumerate(spans):
@@ -160,30 +180,25 @@ class Spectra:
                 if not count.any():
                     continue
                 if products is None:
-                    jobs = [
-                        (link, start + np.flatnonzero(own[start:stop])) for link, own in zip(group, shared, strict=True)
-                    ]
+                    jobs = [(group[[i]], start + np.flatnonzero(own[start:stop])) for i, own in enumerate(shared)]
                     sums = np.array(list(thread_map(lambda job: self._sum(*job), jobs)))
                 else:
                     sums = products.correlations(start, stop)
                 sums /= np.maximum(count, 1, dtype=np.float32)[:, None]
                 data[members, k] = sums
-        scales = np.array([1.0 if options.arcsine else self._scale(link) for link in links])
+        scales = np.ones(len(links)) if options.arcsine else self._scales(links)
         return rescale(data, scales[:, None, None], in_place=True), counts
 
-    def _sum(self, link: Link, places: np.ndarray) -> np.ndarray:
+    def _sum(self, link: Links, places: np.ndarray) -> np.ndarray:
         """Return the sum of a link's rows the slow way, window by window: unscaled, except under the arcsine law."""
         if self.options.arcsine and places.size:
             return self.rows(link, places).sum(axis=0)
-        return self.options.transform.inverse(self._cross(link, places).sum(axis=0))
+        (channels,), (weights,) = self._terms(link)
+        return self.options.transform.inverse(self._cross(channels, weights, places).sum(axis=0))
 
-    def _products(self, links: list[Link]) -> Products:
-        recipes = [
-            {
-                (self._offset(link) + a, self._offset(link) + b): u * v
-                for a, u in self._terms(link, 0).items()
-                for b, v in self._terms(link, 1).items()
-            }
-            for link in links
-        ]
-        return Products(self.values, recipes, self.options.transform)
+    def _products(self, links: Links) -> Products:
+        channels, weights = self._terms(links)
+        terms = [(a, b) for a, b in np.ndindex(2, 2) if (weights[:, 0, a] * weights[:, 1, b]).any()]
+        first, second = np.array(terms).T
+        factors = np.stack([channels[:, 0, first], channels[:, 1, second]], axis=-1)
+        return Products(self.values, factors, weights[:, 0, first] * weights[:, 1, second], self.options.transform)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +15,11 @@ from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
 from ..kernels.weighting import one_bit
 from ..records.conditioning import Conditioner
-from ..records.segments import common_rate, own_grid
+from ..records.segments import Segment, common_rate, own_grid
 from ..records.sensors import Sensor
 from . import normalization
-from .options import BATCH, NoiseOptions
+from .common_mode import CommonMode
+from .options import NoiseOptions, batch_size
 from .plan import find_members
 
 
@@ -61,21 +62,41 @@ def candidate_windows(spans: np.ndarray, options: NoiseOptions) -> np.ndarray:
 class Windower:
     """Yields the normalised windows of some components of a sensor, and collects what it leaves out."""
 
-    def __init__(self, sensor: Sensor, letters: str, options: NoiseOptions) -> None:
-        self.sensor, self.letters, self.options = sensor, letters, options
+    def __init__(
+        self,
+        sensor: Sensor,
+        letters: str,
+        options: NoiseOptions,
+        common: Mapping[str, CommonMode] | None = None,
+        segments: list[Segment] | None = None,
+    ) -> None:
+        self.sensor, self.letters, self.options, self._common = sensor, letters, options, common or {}
+        output = options.remove_response or None
         self._conditioner = Conditioner(
-            sensor, letters, options.grid, options.corners, options.npts, options.remove_response or None
+            sensor, letters, options.grid, options.corners, options.npts, output, segments=segments
         )
         self.left_out = list(self._conditioner.left_out)
 
+    def cut(self, numbers: np.ndarray) -> np.ndarray:
+        """Return these windows, band-passed and without the common mode, as (components, windows, samples)."""
+        data = self._conditioner.windows(numbers * self.options.step)
+        for letter, component in zip(self.letters, data, strict=True):
+            if letter in self._common:
+                self._common[letter].remove(component, self._true_numbers(numbers))
+        return data
+
+    def _true_numbers(self, numbers: np.ndarray) -> np.ndarray:
+        """Return which windows of absolute time these are."""
+        return numbers
+
     def batches(self, numbers: np.ndarray, within: range | None = None) -> Iterator[Batch]:
         """Yield the usable ones of these windows. Any other that the record spans, ``within`` a range, is reported."""
-        options = self.options
-        covered = numbers[self._conditioner.coverage((numbers * options.step).tolist()) >= options.min_coverage - 1e-9]
+        options, size = self.options, batch_size(self.options.transform)
+        covered = numbers[self._conditioner.coverage(numbers * options.step) >= options.min_coverage - 1e-9]
         rejected: list[int] = []
-        for first in range(0, len(covered), BATCH):
-            batch = covered[first : first + BATCH]
-            data = self._conditioner.windows((batch * options.step).tolist())
+        for first in range(0, len(covered), size):
+            batch = covered[first : first + size]
+            data = self.cut(batch)
             if options.reject is not None:
                 loud = normalization.has_transient(data, options.reject)
                 rejected += batch[loud].tolist()
@@ -83,7 +104,7 @@ class Windower:
             if batch.size:
                 yield self._normalized(batch, data)
         if self._conditioner.extent is not None or not self.left_out:
-            self._report_gaps(covered.tolist(), within)
+            self._report_gaps(covered, within)
         for _, run in itertools.groupby(enumerate(rejected), key=lambda item: item[1] - item[0]):
             lost = [number for _, number in run]
             self._report(lost[0], lost[-1], f"hold a transient above {options.reject:g} standard deviations")
@@ -99,7 +120,7 @@ class Windower:
         if options.weighting == "phase":
             data = normalization.phases(data, options.transform.nfft)
         elif options.weighting == "ram":
-            tapers = self._conditioner.tapers((numbers * options.step).tolist())
+            tapers = self._conditioner.tapers(numbers * options.step)
             data = normalization.running_absolute_mean(
                 data, tapers, round(options.ram_window * options.sampling_rate / 2)
             )
@@ -109,7 +130,7 @@ class Windower:
         np.divide(data, scales[:, None], out=out[..., : data.shape[-1]])
         return Batch(numbers, out, scales)
 
-    def _report_gaps(self, covered: list[int], within: range | None) -> None:
+    def _report_gaps(self, covered: np.ndarray, within: range | None) -> None:
         """Report the windows within the record that were not filled; those that overhang its ends are no loss."""
         options = self.options
         spans = header_spans(self.sensor.traces(self.letters), options)
@@ -118,10 +139,10 @@ class Windower:
             (int(spans[-1, 1]) - 1 - options.npts) // options.step + 1,
         )
         first, stop = (first, stop) if within is None else (max(first, within.start), min(stop, within.stop))
-        for before, after in itertools.pairwise([first - 1, *(n for n in covered if first <= n < stop), stop]):
-            if after - before > 1:
-                self._report(before + 1, after - 1, f"have under {options.min_coverage:.0%} of their samples")
-        if not covered and within is None and not self.left_out:
+        filled = np.concatenate([[first - 1], covered[(covered >= first) & (covered < stop)], [stop]])
+        for i in np.flatnonzero(np.diff(filled) > 1):
+            self._report(filled[i] + 1, filled[i + 1] - 1, f"have under {options.min_coverage:.0%} of their samples")
+        if not covered.size and within is None and not self.left_out:
             reason = f"its {self.letters} record fills no window of {options.window:g} s"
             self.left_out.append(Omission(self.sensor.id, reason, *map(options.grid.time, (spans[0, 0], spans[-1, 1]))))
 

@@ -3,10 +3,8 @@
 A window depends only on the samples in it (and on the resampling filter's reach), never on how the record was cut.
 """
 
-import bisect
 import math
 from collections.abc import Sequence
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +18,21 @@ from .response import inverse_filter, is_complete
 from .segments import Grid, Segment, grid_channel
 from .sensors import Sensor, Setup
 
-_FIRST, _STOP = itemgetter(0), itemgetter(1)
+Starts = Sequence[int] | np.ndarray
 
 
-class Run(NamedTuple):
+class Runs(NamedTuple):
     """Samples ``start:stop`` of window ``row``, recorded without a break by all the channels that are needed."""
 
-    row: int
-    start: int
-    stop: int
-    setup: Setup
+    row: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    setup: np.ndarray
+    """The number of the sensor's setup at the time."""
+
+    def where(self, mask: np.ndarray) -> "Runs":
+        """Keep some of the runs."""
+        return Runs(*(values[mask] for values in self))
 
 
 def require_responses(sensor: Sensor, letters: str) -> None:
@@ -47,7 +50,8 @@ def require_responses(sensor: Sensor, letters: str) -> None:
 
 def _plain(data: np.ndarray) -> np.ndarray:
     """Return samples as a read-only view of one of the three types that the kernels are compiled for."""
-    view = np.ascontiguousarray(data, data.dtype if data.dtype in (np.int32, np.float32) else float).view()
+    kind = data.dtype if data.dtype in (np.int32, np.float32) else np.float32 if data.itemsize < 4 else float
+    view = np.ascontiguousarray(data, kind).view()
     view.flags.writeable = False
     return view
 
@@ -67,7 +71,8 @@ class Conditioner:
 
     Each unbroken run in a window is detrended and tapered, then the window is band-passed with zero phase, with the
     response removed if ``output`` names a ground motion. Missing samples come back as zeros. The taper is two of the
-    longest periods, but no more than a twentieth of the window, or ``taper`` s.
+    longest periods, but no more than a twentieth of the window, or ``taper`` s. ``segments`` takes the place of
+    the traces of a sensor with one channel: they are clean, sorted and on the grid already.
     """
 
     def __init__(
@@ -81,6 +86,7 @@ class Conditioner:
         *,
         flat_is_missing: bool = True,
         taper: float = math.inf,
+        segments: list[Segment] | None = None,
     ) -> None:
         if output:
             require_responses(sensor, letters)
@@ -88,10 +94,15 @@ class Conditioner:
         self.left_out: list[Omission] = []
         self._segments: dict[str, list[Segment]] = {}
         for name in sensor.needs(letters):
-            segments, lost = grid_channel(sensor.channels[name], grid, band, flat_is_missing=flat_is_missing)
-            self._segments[name] = [Segment(first, _plain(data)) for first, data in segments]
-            self.left_out += lost
-        self._spans = [(*span, setup) for setup in sensor.setups for span in self._recorded(setup)]
+            own = segments
+            if own is None:
+                own, lost = grid_channel(sensor.channels[name], grid, band, flat_is_missing=flat_is_missing)
+                self.left_out += lost
+            self._segments[name] = [Segment(first, _plain(data)) for first, data in own]
+        self._firsts = {name: np.array([part.first for part in own]) for name, own in self._segments.items()}
+        self._setups = sensor.setups
+        spans = [(*span, i) for i, setup in enumerate(sensor.setups) for span in self._recorded(setup)]
+        self._spans = np.array(spans, np.int64).reshape(-1, 3).T.copy()
         self._inverses: dict[tuple[str, int], np.ndarray] = {}
         self._sections = butterworth(band, grid.delta)
         length = max(min(npts // 20, round(min(2 / band[0], taper) / grid.delta)), 1)
@@ -108,41 +119,39 @@ class Conditioner:
     @property
     def extent(self) -> tuple[int, int] | None:
         """The grid numbers of the first usable sample and of the one after the last, if there are any."""
-        return (self._spans[0][0], self._spans[-1][1]) if self._spans else None
+        return (int(self._spans[0, 0]), int(self._spans[1, -1])) if self._spans.size else None
 
-    def runs(self, starts: Sequence[int]) -> list[Run]:
+    def _runs(self, starts: np.ndarray) -> Runs:
         """Return the recorded stretches of the windows that begin at these grid numbers."""
-        found = []
-        for row, start in enumerate(starts):
-            i = bisect.bisect_right(self._spans, start, key=_STOP)
-            while i < len(self._spans) and self._spans[i][0] < start + self.npts:
-                first, stop, setup = self._spans[i]
-                found.append(Run(row, max(first - start, 0), min(stop - start, self.npts), setup))
-                i += 1
-        return found
+        firsts, stops, setups = self._spans
+        lowest = stops.searchsorted(starts, "right")
+        counts = firsts.searchsorted(starts + self.npts) - lowest
+        rows = np.arange(len(starts)).repeat(counts)
+        spans = np.arange(len(rows)) + (lowest + counts - counts.cumsum())[rows]
+        start, stop = np.maximum(firsts[spans] - starts[rows], 0), np.minimum(stops[spans] - starts[rows], self.npts)
+        return Runs(rows, start, stop, setups[spans])
 
-    def coverage(self, starts: Sequence[int]) -> np.ndarray:
+    def coverage(self, starts: Starts) -> np.ndarray:
         """Return the recorded fraction of each window."""
-        runs = self.runs(starts)
-        rows = np.array([run.row for run in runs], dtype=int)
-        return np.bincount(rows, [run.stop - run.start for run in runs], len(starts)) / self.npts
+        runs = self._runs(np.asarray(starts, np.int64))
+        return np.bincount(runs.row, runs.stop - runs.start, len(starts)) / self.npts
 
-    def tapers(self, starts: Sequence[int]) -> np.ndarray:
+    def tapers(self, starts: Starts) -> np.ndarray:
         """Return the weight that each sample of each window was given: 0 where it is missing."""
         weights = np.zeros((len(starts), self.npts))
-        for run in self.runs(starts):
-            weights[run.row, run.start : run.stop] = 1
-            filtering.taper(weights[run.row, run.start : run.stop], self._rise)
+        for row, start, stop, _ in zip(*self._runs(np.asarray(starts, np.int64)), strict=True):
+            weights[row, start:stop] = 1
+            filtering.taper(weights[row, start:stop], self._rise)
         return weights
 
-    def windows(self, starts: Sequence[int]) -> np.ndarray:
+    def windows(self, starts: Starts) -> np.ndarray:
         """Return the windows that begin at these grid numbers, as float64 (components, windows, samples)."""
-        runs = self.runs(starts)
-        setups = list({id(run.setup): run.setup for run in runs}.values())
+        starts = np.asarray(starts, np.int64)
+        runs = self._runs(starts)
         result = np.empty((len(self.letters), len(starts), self.npts))
         fresh = [True] * len(self.letters)
-        for setup in setups:
-            own = [run for run in runs if run.setup is setup]
+        for number in dict.fromkeys(runs.setup.tolist()):
+            setup, own = self._setups[number], runs.where(runs.setup == number)
             mixing = [setup.mixing[letter] for letter in self.letters]
             for name in sorted({name for weights in mixing for name in weights}):
                 users = [i for i, weights in enumerate(mixing) if name in weights]
@@ -155,31 +164,35 @@ class Conditioner:
                     elif not direct or mixing[i][name] != 1:
                         np.multiply(data, mixing[i][name], out=result[i])
                     fresh[i] = False
-        result[fresh] = 0
+        if any(fresh):
+            result[fresh] = 0
         return result
 
-    def _channel(self, name: str, setup: Setup, runs: list[Run], starts: Sequence[int], out: np.ndarray) -> None:
-        segments = self._segments[name]
-        broken = sorted(set(range(len(out))) - {run.row for run in runs if run.stop - run.start == self.npts})
+    def _channel(self, name: str, setup: Setup, runs: Runs, starts: np.ndarray, out: np.ndarray) -> None:
+        broken = np.ones(len(out), bool)
+        broken[runs.row[runs.stop - runs.start == self.npts]] = False
         out[broken] = 0
-        jobs: dict[int, list[tuple[int, int, int, int]]] = {}
-        for row, start, stop, _ in runs:
-            i = bisect.bisect_right(segments, starts[row] + start, key=_FIRST) - 1
-            jobs.setdefault(i, []).append((row, start, stop, starts[row] + start - segments[i].first))
-        for i, cuts in jobs.items():
-            filtering.cut_runs(segments[i].data, np.array(cuts), self._rise, out)
+        begins = starts[runs.row] + runs.start
+        homes = self._firsts[name].searchsorted(begins, "right") - 1
+        cuts = np.array([runs.row, runs.start, runs.stop, begins - self._firsts[name][homes]]).T.copy()
+        for home in set(homes.tolist()):
+            filtering.cut_runs(self._segments[name][home].data, cuts[homes == home], self._rise, out)
         if self.output:
-            nfft = fast_length(self.npts + min(self.npts, round(10 / self.band[0] / self.grid.delta)))
-            if (name, id(setup)) not in self._inverses:
-                frequencies = np.fft.rfftfreq(nfft, self.grid.delta)
-                self._inverses[name, id(setup)] = inverse_filter(
-                    setup.responses[name], self.output, frequencies, self.band, self.grid.delta, name
-                )
-            out[:] = np.fft.irfft(np.fft.rfft(out, nfft) * self._inverses[name, id(setup)], nfft)[:, : self.npts]
+            self._deconvolve(name, setup, out)
         else:
             filtering.filter_both_ways(out, self._sections, scratch(self.npts, float))
-        if broken:  # the filter has rung into the gaps
-            recorded = np.zeros(out.shape, bool)
-            for run in runs:
-                recorded[run.row, run.start : run.stop] = True
-            out *= recorded
+        for row in np.flatnonzero(broken):  # the filter has rung into the gaps
+            edges = [0, *cuts[runs.row == row, 1:3].ravel(), self.npts]
+            for start, stop in zip(edges[::2], edges[1::2], strict=True):
+                out[row, start:stop] = 0
+
+    def _deconvolve(self, name: str, setup: Setup, windows: np.ndarray) -> None:
+        """Band-pass windows of counts and turn them into ground motion, in place."""
+        assert self.output
+        nfft = fast_length(self.npts + min(self.npts, round(10 / self.band[0] / self.grid.delta)))
+        if (name, id(setup)) not in self._inverses:
+            frequencies = np.fft.rfftfreq(nfft, self.grid.delta)
+            self._inverses[name, id(setup)] = inverse_filter(
+                setup.responses[name], self.output, frequencies, self.band, self.grid.delta, name
+            )
+        windows[:] = np.fft.irfft(np.fft.rfft(windows, nfft) * self._inverses[name, id(setup)], nfft)[:, : self.npts]

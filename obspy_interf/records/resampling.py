@@ -36,6 +36,11 @@ def _table(stretch: float, half: int) -> np.ndarray:
     return _weights(np.linspace(0, 1, math.ceil(_PHASES / stretch) + 1), stretch, half)
 
 
+@lru_cache(maxsize=64)
+def _fixed(fraction: float, stretch: float, half: int) -> np.ndarray:
+    return _weights(np.array([fraction]), stretch, half)[0]
+
+
 def resample(data: np.ndarray, start: Fraction, step: Fraction, top: float | None = None) -> tuple[int, np.ndarray]:
     """Return the number of the first grid sample that ``data`` covers, and its values from there on.
 
@@ -50,7 +55,7 @@ def resample(data: np.ndarray, start: Fraction, step: Fraction, top: float | Non
     stretch = max(float(step), 1.0)
     half = 4 * math.ceil(_half_width(top) * stretch / 4)
     origin = (first - start) * step
-    fixed = _weights(np.array([float(origin % 1)]), stretch, half)[0] if step.denominator == 1 else None
+    fixed = _fixed(float(origin % 1), stretch, half) if step.denominator == 1 else None
     count = max(int(_BLOCK / step), 1)
     for done in range(0, len(out), count):
         target, position = out[done : done + count], origin + done * step

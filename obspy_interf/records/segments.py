@@ -171,6 +171,20 @@ def _flat_spans(segment: Segment, held: int) -> list[tuple[int, int]]:
     ]
 
 
+def sound_rows(block: np.ndarray) -> np.ndarray:
+    """Tell which rows of (channels, samples) surely have no sample that `grid_channel` would take for missing."""
+    stride = ZERO_RUN // 2
+    if block.shape[1] <= stride:
+        return np.zeros(len(block), bool)
+    rows, columns = np.nonzero(block[:, :-stride:stride] == block[:, stride::stride])
+    for offset in range(1, stride):
+        same = block[rows, columns * stride + offset] == block[rows, columns * stride]
+        rows, columns = rows[same], columns[same]
+    sound = (block.min(axis=1).astype(float) > -_LARGEST) & (block.max(axis=1).astype(float) < _LARGEST)
+    sound[rows] = False
+    return sound
+
+
 def _disagreement(a: np.ndarray, b: np.ndarray, exact: bool) -> tuple[int, int] | None:
     """Return the span over which two versions of the same samples differ, if they do."""
     a, b = a.astype(float), b.astype(float)

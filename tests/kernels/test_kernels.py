@@ -47,7 +47,9 @@ def test_pair_loop_equals_einsum(npts, start, stop):
     products = np.einsum("awf,bwf->abf", spectra.conj(), spectra)
     cross = np.array([sum(weight * products[pair] for pair, weight in recipe.items()) for recipe in recipes])
     expected = np.roll(np.fft.irfft(cross, norm="forward"), 3, axis=1)[:, :7]
-    assert_same(Products(values, recipes, transform).correlations(start, stop), expected)
+    factors = np.array([[*recipe, (0, 0), (0, 0), (0, 0)][:4] for recipe in recipes])
+    weights = np.array([[*recipe.values(), 0, 0, 0][:4] for recipe in recipes])
+    assert_same(Products(values, factors, weights, transform).correlations(start, stop), expected)
 
 
 @pytest.mark.parametrize("nfft", [2, 4, 6, 10, 16, 30, 250, 486, 1440, 38400])
