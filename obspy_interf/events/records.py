@@ -12,14 +12,15 @@ from ..core.filters import ramp
 from ..core.geometry import path_between, projection
 from ..core.operators import Transform
 from ..core.resources import require_memory, thread_count
+from ..records.calibration import calibrate
 from ..records.conditioning import Conditioner
 from ..records.metadata import Metadata
+from ..records.moves import place_at
 from ..records.segments import ZERO_RUN, Grid, common_rate, true_runs
 from ..records.sensors import Sensor, find_sensors
 from .cuts import own_cuts
 from .options import EventOptions
 from .quake import Quake
-from .units import calibrate
 
 HALF_WAY_ROUND = 2.0004e7
 """The distance to the antipode, in m."""
@@ -44,7 +45,7 @@ class Cut(NamedTuple):
 
 
 class Component(NamedTuple):
-    """The in-band spectrum of ground velocity, with what `units.Calibration` found."""
+    """The in-band spectrum of ground velocity, with what `Calibration` found."""
 
     spectrum: np.ndarray
     order: int
@@ -75,6 +76,7 @@ def locate(
     if near := [other.time for other in others if 0 < abs(other.time - quake.time) < 2 * length]:
         during = own_cuts(during, quake.time, near)
     sensors, left_out = find_sensors(during, metadata, options.band[1], radial_from=quake.site)
+    sensors = [place_at(sensor, quake.time) for sensor in sensors]
     placed = {sensor.id: sensor for sensor in sensors if sensor.site.latitude is not None}
     if sensors and not placed:
         has = "only local x and y" if sensors[0].site.known else "no coordinates"
@@ -191,7 +193,7 @@ class Reader:
         sensors, left_out = find_sensors(traces, self.metadata, radial_from=quake.site)  # as it was in this stretch
         if not sensors:
             return {}, left_out
-        sensor = sensors[0]
+        sensor = place_at(sensors[0], quake.time)
         distance, _, back_azimuth = path_between(quake.site, sensor.site)
         synthetic = any(map(_starts_at_rest, traces))
         found = {}
@@ -199,7 +201,7 @@ class Reader:
             if not (wanted := [letter for letter in products if letter in self.options.components]):
                 continue
             if not sensor.can_form(letters):
-                left_out.append(sensor.lacking(letters))
+                left_out += [sensor.lacking(letters), *sensor.doubts(letters, False)]
             elif letters == "NE" and back_azimuth is None:
                 left_out.append(Omission(sensor.id, f"R and T have no direction at the epicentre of {quake.name}"))
             elif (
@@ -221,7 +223,8 @@ class Reader:
         left_out: list[Omission],
     ) -> Component | None:
         options, grid = self.options, Grid.at(self.rate, quake.time.ns)
-        sensor, output, order, evidence = calibrate(sensor, letters, options)
+        sensor, output, order, evidence = calibrate(sensor, letters, options.motion, options.remove_response)
+        left_out += sensor.doubts(letters, evidence != "stated" and options.remove_response is not False)
         first = math.ceil(cut.start * self.rate)
         npts = math.floor(cut.end * self.rate) + 1 - first
         taper = 1 / options.band[1]  # brief, as event records often start or end close to the waves

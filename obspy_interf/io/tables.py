@@ -3,19 +3,34 @@
 import csv
 import math
 import re
-import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from ..core.errors import InterfError
+from .text import folded
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMERIC = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s*(°?\s*[NSEW]?|m)")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "?")
-_UNITS = {"m": 1.0, "meters": 1.0, "metres": 1.0, "masl": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-_FILLER = {"deg", "degree", "degrees", "dd", "decimal", "in", "wgs84", "wgs", "84", "asl", "utm", "coord", "coordinate"}
+LENGTHS = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "masl", "м", "米"), 1.0),
+    **dict.fromkeys(("km", "kilometers", "kilometres", "км"), 1000.0),
+    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
+    **dict.fromkeys(("usft", "ftus"), 1200 / 3937),
+    **{"cm": 0.01, "mm": 0.001, "mi": 1609.344, "miles": 1609.344},
+}
+"""In m."""
+ANGLES = {
+    **dict.fromkeys(("deg", "degree", "degrees", "dd", "°", "град", "度"), 1.0),
+    **dict.fromkeys(("rad", "radians"), 180 / math.pi),
+}
+"""In degrees."""
+_FILLER = {"decimal", "dec", "in", "wgs84", "wgs", "84", "asl", "utm", "coord", "coordinate"}
+_COMPASS = {"n": 1, "e": 1, "north": 1, "east": 1, "s": -1, "w": -1, "south": -1, "west": -1}
 
 
 class Row(NamedTuple):
@@ -30,6 +45,10 @@ class Column(NamedTuple):
 
     place: int
     unit: float | None = None
+    angle: float | None = None
+    """The size of its stated unit in degrees, if that is an angle."""
+    sign: int = 1
+    """-1 under a heading that counts south or west."""
 
 
 def is_numeric(cell: str) -> bool:
@@ -44,20 +63,28 @@ def is_blank(cell: str) -> bool:
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = re.sub(r"\s+(?=[(\[])", "", line.replace("\t", " ").strip())  # "x (m)" is one heading
+        line = re.sub(r"\s+(?=[(\[])", "", re.sub(r"\s", " ", line).strip())  # "x (m)" is one heading
+        line = re.sub(r"(\d[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)", r"\1T", line)  # and a date with its time is one cell
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     # Spreadsheets protect text such as 00 with an apostrophe or as ="00".
     return [re.sub(r"^'(.*?)'?$|^=\"(.*)\"$", lambda m: m[1] or m[2] or "", cell.strip()) for cell in cells]
 
 
-def _heading(cell: str, names: Mapping[str, Sequence[str]]) -> tuple[str | None, float | None]:
-    """Return the name that a heading stands for, and its unit."""
-    plain = unicodedata.normalize("NFKD", cell).encode("ascii", "ignore").decode().lower()
-    words = [word for word in re.split(r"[^a-z0-9]+", plain) if word]
-    unit = next((_UNITS[word] for word in words[1:] if word in _UNITS), None)
-    kept = [word for i, word in enumerate(words) if word not in _FILLER and not (i and word in _UNITS)]
-    tries = ["".join(kept), "".join(kept[:-1]) if kept[-1:] in (["n"], ["e"]) else None]  # as in "lat (°N)"
-    return next((name for key in tries for name, spellings in names.items() if key in spellings), None), unit
+def heading(cell: str, names: Mapping[str, Sequence[str]], place: int = 0) -> tuple[str | None, int, Column]:
+    """Return the name that a heading stands for, how far down that name's spellings it is, and its column."""
+    for text in dict.fromkeys((plain := folded(cell), plain.encode("ascii", "ignore").decode())):
+        words = re.findall(r"[^\W_]+|°", text)
+        unit = next((LENGTHS[word] for word in words[1:] if word in LENGTHS), None)
+        angle = next((ANGLES[word] for word in words if word in ANGLES), None)
+        kept = [w for i, w in enumerate(words) if w not in _FILLER and w not in ANGLES and not (i and w in LENGTHS)]
+        tries = [("".join(kept), 1)]
+        if len(kept) > 1 and kept[-1] in _COMPASS:  # as in "lat (°N)"
+            tries.append(("".join(kept[:-1]), _COMPASS[kept[-1]]))
+        for key, sign in tries:
+            for name, spellings in names.items():
+                if key in spellings and (sign > 0 or name in ("latitude", "longitude")):
+                    return name, spellings.index(key), Column(place, unit, angle, sign)
+    return None, 0, Column(place)
 
 
 @dataclass(frozen=True)
@@ -73,6 +100,10 @@ class Table:
     def cell(self, row: Row, column: Column) -> str:
         """Return a cell, or nothing if the row stops short of it."""
         return row.cells[column.place] if column.place < len(row.cells) else ""
+
+    def cells(self, column: Column) -> list[str]:
+        """Return a column's cells, with nothing for those that say that there is no value."""
+        return ["" if is_blank(cell := self.cell(row, column)) else cell for row in self.rows]
 
     def numbers(self, column: Column, label: str, *, small: bool = False) -> list[float]:
         """Read a column, with NaN for blanks. ``small`` values, such as angles, cannot have thousands."""
@@ -93,7 +124,15 @@ class Table:
                 raise InterfError(
                     f"{self.name}, line {row.line}: {label} is {cell!r}, which is not a decimal number."
                 ) from None
-            values.append((-abs(value) if cell[-1:] in ("S", "W") else value) * (column.unit or 1))
+            if column.sign < 0 and value < 0:
+                raise InterfError(
+                    f"{self.name}, line {row.line}: {label} is {cell} under a heading that counts south or west, which "
+                    "could mean either side. Remove the sign, or that letter from the heading."
+                )
+            value = (
+                -abs(value) if cell[-1:] in ("S", "W") else value if cell[-1:] in ("N", "E") else value * column.sign
+            )
+            values.append(value * (column.unit or column.angle or 1))
         return values
 
     def _decimal_mark(self, cells: list[str], label: str, small: bool) -> str:
@@ -121,18 +160,34 @@ class Table:
         return "." if doubtful is None else ","
 
 
-def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]]) -> Table:
-    """Find the table in ``text``: rows with at least two numbers, under an optional title and header.
+def _mended(rows: list[Row], spaced: list[Row], data: list[int]) -> list[Row]:
+    """Part at spaces too those lines of a table with tabs that only then have as many cells as the rest."""
 
-    ``names`` lists, for each column that matters, the spellings of its heading in lower case without spaces or units.
+    def is_joined(cell: str) -> bool:
+        return len(parts := cell.split()) > 1 and not is_numeric(cell) and all(map(is_numeric, parts))
+
+    lines = [data[0] - 1] * bool(data[0]) + data  # with what may be the header
+    width = Counter(len(spaced[i].cells) for i in data).most_common(1)[0][0]
+    uneven = len({len(rows[i].cells) for i in lines}) > 1 and all(len(spaced[i].cells) == width for i in lines)
+    joined = {i for i in data if any(map(is_joined, rows[i].cells))}
+    chosen = set(lines if uneven or len(joined) == len(data) else joined)
+    return [spaced[i] if i in chosen and len(spaced[i].cells) == width else row for i, row in enumerate(rows)]
+
+
+def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]], numbers: int = 2) -> Table:
+    """Find the table in ``text``: rows with at least so many ``numbers``, under an optional title and header.
+
+    ``names`` lists, for each column that matters, the `folded` spellings of its heading without spaces or units.
     """
     # A quoted cell may hold line breaks.
     text = re.sub(r'(?m)(?:^|(?<=[\t;,|]))"[^"]{0,2000}"(?=$|[\t;,|])', lambda cell: cell[0].replace("\n", " "), text)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
 
     def is_data(row: Row) -> bool:
-        return sum(map(is_numeric, row.cells)) >= 2 and not row.cells[0].startswith("#")
+        enough = sum(map(is_numeric, row.cells)) >= numbers and sum(map(bool, row.cells)) >= 2
+        return enough and not row.cells[0].startswith("#")
 
+    @cache
     def split(separator: str) -> list[Row]:
         return [Row(number, _cells(line, separator)) for number, line in lines]
 
@@ -140,15 +195,20 @@ def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]]) -> Tab
         data = list(filter(is_data, split(separator)))
         # Commas also split decimals; then the cells that they leave have spaces inside.
         return len(data), -sum(
-            bool(re.search(r"\S[ \t;]+[-+]?\d", cell)) for row in data for cell in row.cells if separator == ","
+            bool(re.search(r"\S[ \t;]+[-+]?\d", cell) and not re.search(r"\d:\d\d|\b\d{4}$", cell))
+            for row in data
+            for cell in row.cells
+            if separator == ","
         )
 
     try:
-        separator = max(_SEPARATORS, key=merit)
+        separator = max(_SEPARATORS if numbers else [s for s in _SEPARATORS if s in text][:1] or " ", key=merit)
         rows = split(separator)
+        data = [i for i, row in enumerate(rows) if is_data(row)]
+        if separator == "\t" and data:
+            rows = _mended(rows, split(" "), data)
     except csv.Error as error:
         raise InterfError(f"{name} is not a table: {error}.") from None
-    data = [i for i, row in enumerate(rows) if is_data(row)]
     if not data:
         raise InterfError(
             f"{name} is not a table: no line holds two numbers separated by commas, semicolons, tabs or spaces."
@@ -161,7 +221,7 @@ def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]]) -> Tab
     body = []
     for i, row in enumerate(rows[first:], first):
         filled = [cell for cell in row.cells if cell]
-        note = not any(map(is_numeric, filled)) and (len(filled) < 2 or not data[0] < i < data[-1])
+        note = not any(map(is_numeric, filled)) and (len(filled) < 2 or not data[0] <= i <= data[-1])
         if filled and not filled[0].startswith("#") and not note and row.cells != headings:
             body.append(row)
     return Table(name, body, columns, separator, headings)
@@ -179,10 +239,9 @@ def _header(rows: list[Row], name: str, names: Mapping[str, Sequence[str]]) -> t
             continue
         cells, found = _uncommented(row.cells), dict[str, list[tuple[int, Column]]]()
         for place, cell in enumerate(cells):
-            key, unit = _heading(cell, names)
+            key, rank, column = heading(cell, names, place)
             if key is not None:
-                rank = next((r for r, word in enumerate(names[key]) if _heading(cell, {key: [word]})[0]), 0)
-                found.setdefault(key, []).append((rank, Column(place, unit)))
+                found.setdefault(key, []).append((rank, column))
         if len(found) > max(len(best[1]), 1):
             for key, options in found.items():
                 options.sort(key=lambda option: option[0])

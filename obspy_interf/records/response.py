@@ -1,5 +1,7 @@
-"""Inverse instrument responses."""
+"""Instrument responses: their signs, their units and their inverses."""
 
+import copy
+import math
 import threading
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 from ..core.errors import InterfError, check_choice
 from ..core.filters import bandpass_gain
 from .stages import evaluate
+from .units import OUTPUTS, derivatives, response_unit, stated_units
 
 _EVALRESP = threading.Lock()  # the C library keeps its state in globals
 
@@ -16,7 +19,7 @@ def check_output(remove_response: Any) -> str | None:
     """Return the ground motion that ``remove_response`` asks for: "DISP", "VEL" (also for True), "ACC" or None."""
     if remove_response is None or isinstance(remove_response, bool):
         return "VEL" if remove_response else None
-    return check_choice("remove_response", str(remove_response).upper(), ("DISP", "VEL", "ACC"))
+    return check_choice("remove_response", str(remove_response).upper(), OUTPUTS)
 
 
 def is_complete(response: Any) -> bool:
@@ -24,20 +27,61 @@ def is_complete(response: Any) -> bool:
     return response is not None and bool(response.response_stages)
 
 
+def gain_signs(response: Any) -> tuple[int, int]:
+    """Return the sign of a response's overall sensitivity and that of its stages' gains together; 0 if it has none.
+
+    A normalisation factor does not count: a negative one only makes up for zeros in the right half plane.
+    """
+    if response is None:
+        return 0, 0
+    overall = getattr(response.instrument_sensitivity, "value", None) or 0
+    signs = [1 if stage.stage_gain > 0 else -1 for stage in response.response_stages if stage.stage_gain]
+    return int(overall > 0) - int(overall < 0), math.prod(signs) if signs else 0
+
+
+def polarity(response: Any) -> int | None:
+    """Return -1 if either of the `gain_signs` marks a reversed sensor, 1 if neither does, and None without a gain."""
+    return min(filter(None, gain_signs(response)), default=None)
+
+
+def with_units(response: Any, units: str) -> Any:
+    """Return a copy of a response that takes in ``units``."""
+    changed = copy.copy(response)
+    changed.instrument_sensitivity = copy.copy(response.instrument_sensitivity)
+    changed.response_stages = [*map(copy.copy, response.response_stages[:1]), *response.response_stages[1:]]
+    for part in filter(None, [*changed.response_stages[:1], changed.instrument_sensitivity]):
+        part.input_units = units
+    return changed
+
+
+def _values(response: Any, frequencies: np.ndarray, output: str) -> np.ndarray:
+    """Return counts per SI unit of ``output``, as if the gain were positive: a sensor's `Setup` holds its sign."""
+    if (unit := response_unit(response)) is None:
+        said = " or ".join(map(repr, dict.fromkeys(stated_units(response))))
+        raise ValueError(
+            f"{f'its input unit {said} is not one that we know' if said else 'it states no input unit'}. Give the "
+            "unit, such as m/s, m/s**2, Pa, strain or rad/s, in the inventory or in a table's column 'input_units'."
+        )
+    values = evaluate(response, frequencies, output)
+    if values is None:  # evalresp knows few units, so it is given one that asks nothing of it
+        with _EVALRESP:
+            values = with_units(response, "M/S").get_evalresp_response_for_frequencies(frequencies, output="VEL")
+        values = values * (2j * np.pi * frequencies) ** derivatives(unit, output) / unit.size
+    overall, stages = gain_signs(response)
+    return values * (stages or overall or 1)
+
+
 def inverse_filter(
     response: Any, output: str, frequencies: np.ndarray, band: tuple[float, float], delta: float, name: str
 ) -> np.ndarray:
-    """Return the spectrum that band-passes counts and turns them into ground motion in SI units.
+    """Return the spectrum that band-passes counts and turns them into SI units of what the sensor measures.
 
     There is no water level within the band. Outside it, one keeps the zeros of the response from amplifying noise.
     """
     gain = bandpass_gain(frequencies, band, delta)
     used = gain > 1e-9
     try:
-        values = evaluate(response, frequencies[used], output)
-        if values is None:
-            with _EVALRESP:
-                values = response.get_evalresp_response_for_frequencies(frequencies[used], output=output)
+        values = _values(response, frequencies[used], output)
     except Exception as error:
         raise InterfError(f"The response of {name} cannot be evaluated: {error}") from error
     size = np.abs(values)

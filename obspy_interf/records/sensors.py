@@ -1,44 +1,35 @@
-"""Traces sorted into sensors, with how each sensor's channels make up Z, N and E at each time."""
+"""Traces sorted into sensors, with all that is known of each at each time."""
 
-import itertools
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
 from obspy import Trace
 
-from ..core.errors import Omission, warn
-from ..core.geometry import Site, direction, path_between
-from ..core.ids import sensor_id, split_id
-from .metadata import FOREVER, Epoch, Metadata, epoch_at, from_header, uses_dips
+from ..core.errors import Omission
+from ..core.geometry import Site
+from ..core.ids import KIND_LETTERS, MOTION, channel_kind, sensor_id, split_channel, split_id
+from .history import History
+from .history import Setup as Setup
+from .merging import ORIENTATION, POSITION, RESPONSE, UNITS, Doubt
+from .metadata import Metadata, at_null_island, from_header
+from .places import Neighbours
 from .segments import true_rate
 
 _GROUND_MOTION = "HLNPGXY"  # SEED instrument codes: seismometers, accelerometers, geophones, gravimeters, derived
 _HIGHEST_RATE = 1e8
-_MOVE = 50  # m; a new survey of the same vault differs by less
-_TILT = np.sin(np.radians(5))  # a lone channel this close to an axis serves as that axis
-
-
-@dataclass(frozen=True)
-class Setup:
-    """A sensor between two times (ns) in which its orientation and responses hold still."""
-
-    start: int
-    end: int
-    mixing: dict[str, dict[str, float]]
-    """For each of Z, N and E that can be formed, the weight of each channel in it."""
-    responses: dict[str, Any]
-    obstacle: str
-    """Why the other components cannot be formed."""
+_LONELY = 1e6  # m; a station at 0°N 0°E that is further than this from all others is no part of a model
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """The channels that share a network, station, location, and band and instrument code."""
+    """The channels that share a network, station, location, and band and instrument code.
+
+    A channel of pressure or strain is a sensor by itself, and serves as its Z.
+    """
 
     id: str
     site: Site
+    """Its first position. `moves` parts a sensor that has several."""
     channels: dict[str, list[Trace]]
     setups: list[Setup]
 
@@ -60,12 +51,44 @@ class Sensor:
         absent = " and ".join(letter for letter in letters if letter not in setup.mixing)
         return Omission(self.id, f"cannot form {absent}: {setup.obstacle}")
 
+    def doubts(self, letters: str, responses: bool) -> list[Omission]:
+        """Return the doubts that bear on these components, where ``responses`` are used or not."""
+        found: dict[Omission, None] = {}
+        for setup in self.setups:
+            used = {name for letter in letters for name in setup.mixing.get(letter, ())}
+            whole = set(letters) <= setup.mixing.keys()
+            for field, channels, text in setup.doubts:
+                bears = used.intersection(channels) and (responses or field == ORIENTATION)
+                if field == POSITION or bears or (field == ORIENTATION and not whole):
+                    found[Omission(self.id if field == POSITION or len(channels) > 1 else channels[0], text)] = None
+        return list(found)
 
-def channel_objection(channel: str) -> str | None:
-    """Say why a channel code is not ground motion, if it is not."""
-    if len(channel) == 3 and channel[1].upper() not in _GROUND_MOTION:
+    def sources(self, letters: str, responses: bool) -> str:
+        """Say where each field of these components came from, as in "position: a.csv; orientation: b.xml"."""
+        fields = (POSITION, ORIENTATION, "reversed", *((RESPONSE, UNITS) if responses else ()))
+        used = [s.sources.get(name, {}) for s in self.setups for letter in letters for name in s.mixing.get(letter, ())]
+        found = {field: dict.fromkeys(own[field] for own in used if field in own) for field in fields}
+        return "; ".join(f"{field}: {', '.join(names)}" for field, names in found.items() if names)
+
+
+def channel_objection(channel: str, kinds: Collection[str] = (MOTION,)) -> str | None:
+    """Say why a channel code is not that of one of these kinds of sensor, if it is not."""
+    kind, (code, letter) = channel_kind(channel), split_channel(channel)
+    # Codes older than SEED, such as "S Z", "B0Z" and "BBZ", still end in a direction.
+    legacy = code != channel[:-1] or (letter in "ZNE" and (not channel[1:2].isalpha() or code.upper() == "BB"))
+    if kind == MOTION and len(channel) == 3 and channel[1].upper() not in _GROUND_MOTION and not legacy:
         return f"not ground motion (its instrument code {channel[1]!r} is not one of {', '.join(_GROUND_MOTION)})"
-    return None
+    if kind in kinds:
+        return None
+    if kind == MOTION:
+        return "it records ground motion, and no component of that is asked for"
+    name = next(name for name, own in KIND_LETTERS.items() if own == kind)
+    return f"not ground motion but {kind}, which is the component {name} of noise, as in 'Z{name}' or '{name}{name}'"
+
+
+def kinds_present(channels: Iterable[str]) -> set[str]:
+    """Return the kinds of sensor among these channel codes, passing over logs and state of health."""
+    return {channel_kind(code) for code in set(channels) if not channel_objection(code, [channel_kind(code)])}
 
 
 def rate_objection(rate: float, highest_frequency: float) -> str | None:
@@ -77,8 +100,8 @@ def rate_objection(rate: float, highest_frequency: float) -> str | None:
     return None
 
 
-def _objection(trace: Trace, highest_frequency: float) -> str | None:
-    if reason := channel_objection(trace.stats.channel):
+def _objection(trace: Trace, highest_frequency: float, kinds: Collection[str]) -> str | None:
+    if reason := channel_objection(trace.stats.channel, kinds):
         return reason
     if trace.data.dtype.kind not in "iuf":
         return f"its samples are not real numbers ({trace.data.dtype})"
@@ -88,110 +111,71 @@ def _objection(trace: Trace, highest_frequency: float) -> str | None:
 
 
 def find_sensors(
-    traces: Iterable[Trace], metadata: Metadata | None, highest_frequency: float = 0, *, radial_from: Site | None = None
+    traces: Iterable[Trace],
+    metadata: Metadata | None,
+    highest_frequency: float = 0,
+    *,
+    radial_from: Site | None = None,
+    kinds: Collection[str] = (MOTION,),
 ) -> tuple[list[Sensor], list[Omission]]:
-    """Sort traces into sensors, by id, and say which were left out. No sample is looked at.
+    """Sort traces into sensors of these ``kinds``, by id, and say which were left out. No sample is looked at.
 
-    ``metadata`` wins over trace headers, and those over channel names. With ``radial_from``, channels named R and T
-    that have no azimuth are taken as rotated for a source there.
+    With ``radial_from``, channels named R and T that have no azimuth are taken as rotated for a source there.
     """
     groups: dict[str, dict[str, list[Trace]]] = {}
     left_out: dict[Omission, None] = {}
     for trace in traces:
-        if reason := _objection(trace, highest_frequency):
+        if reason := _objection(trace, highest_frequency, kinds):
             left_out[Omission(trace.id, reason)] = None
         else:
             groups.setdefault(sensor_id(trace.id), {}).setdefault(".".join(split_id(trace.id)), []).append(trace)
-    sensors = []
+    sensors, lost = describe_sensors(groups, metadata, left_out, radial_from), list(left_out)
+    if radial_from is None:
+        from .moves import split_moves
+
+        sensors = split_moves(sensors, lost)
+        lost += [doubt for sensor in sensors if sensor.can_form("Z") for doubt in sensor.doubts("Z", False)]
+    return sensors, lost
+
+
+def describe_sensors(
+    groups: dict[str, dict[str, list[Trace]]],
+    metadata: Metadata | None,
+    left_out: dict[Omission, None],
+    radial_from: Site | None = None,
+) -> list[Sensor]:
+    """Make sensors of traces that are grouped by sensor and channel. Only their headers are read."""
+
+    def places() -> list[tuple[str, Site]]:
+        firsts = [next(iter(channels.values()))[0].stats for channels in groups.values()]
+        return [*(metadata.places if metadata else ()), *((s.station, from_header(s, False).site) for s in firsts)]
+
+    sensors, neighbours = [], Neighbours(places)
     for name, channels in sorted(groups.items()):
-        history = _history(channels, metadata)
-        if metadata is not None and history:
-            _question_names(history[0][1], metadata)
-        places = [site for _, epochs in history for site in [e.site for e in epochs.values() if e.site.known][:1]]
-        if metadata is not None and not places:
+        history = History(channels, metadata, neighbours, radial_from)
+        setups = history.setups()
+        site = next((setup.site for setup in setups if setup.site.known), Site())
+        if metadata is not None and not (site.known or history.is_listed) and metadata.is_roster:
             left_out[Omission(name, "its station is not in the inventory")] = None
-            continue
-        site = places[0] if places else Site()
-        moved = max((path_between(site, place).distance or 0 for place in set(places) - {site}), default=0)
-        if moved > _MOVE:
-            warn(f"{name} moves by {moved:.0f} m within these records. Its first position is used: process each apart.")
-        radial = None if radial_from is None else path_between(site, radial_from).azimuth
-        setups: list[Setup] = []
-        for start, epochs in history:
-            setup = _setup(start if setups else -FOREVER, epochs, None if radial is None else radial + 180)
-            if setups and (setups[-1].mixing, setups[-1].responses) == (setup.mixing, setup.responses):
-                continue
-            setups[-1:] = [*(replace(last, end=start) for last in setups[-1:]), setup]
-        sensors.append(Sensor(name, site, channels, setups))
-    return sensors, list(left_out)
-
-
-def _question_names(epochs: dict[str, Epoch], metadata: Metadata) -> None:
-    """Warn where a channel's name must give its direction, at a station where names are known to mislead."""
-    for channel, epoch in epochs.items():
-        if epoch.dip is None and epoch.azimuth is None and (other := metadata.turned_sibling(channel)):
-            warn(
-                f"The inventory does not say how {channel} points, so its name is trusted. But the station's {other} "
-                "points otherwise: if they are one sensor, make the codes match."
-            )
-
-
-def _history(channels: dict[str, list[Trace]], metadata: Metadata | None) -> list[tuple[int, dict[str, Epoch]]]:
-    """Return each time at which a sensor's metadata may change while it has data, and the epochs from then on."""
-    channels = {name: sorted(channels[name], key=lambda trace: trace.stats.starttime.ns) for name in sorted(channels)}
-    dips = uses_dips([trace.stats for traces in channels.values() for trace in traces])
-    listed = {name: metadata.epochs(name) if metadata is not None else [] for name in channels}
-    own: dict[str, list[Epoch]] = {}
-    for name, traces in channels.items():
-        headers = ((from_header(trace.stats, dips), trace.stats.starttime.ns) for trace in traces)
-        changes = [next(same) for _, same in itertools.groupby(headers, key=lambda item: item[0])]
-        own[name] = [replace(epoch, start=start if i else -FOREVER) for i, (epoch, start) in enumerate(changes)]
-    epochs = [epoch for name in channels for epoch in listed[name] + own[name]]
-    edges = sorted({-FOREVER, FOREVER, *(e.start for e in epochs), *(e.end for e in epochs)})
-    spans = [(t.stats.starttime.ns, t.stats.endtime.ns) for traces in channels.values() for t in traces]
-    history = []
-    for start, end in itertools.pairwise(edges):
-        time = min((max(first, start) for first, last in spans if first < end and last >= start), default=None)
-        if time is None:
-            continue
-        if end - time <= 10**9 and any(first < end <= last for first, last in spans):
-            time = end  # data centres cut a little wide: the last second before an epoch counts as part of it
-        history.append((start, {name: _merged(listed[name], epoch_at(own[name], time), time) for name in channels}))
-    return history
-
-
-def _merged(listed: list[Epoch], own: Epoch, time: int) -> Epoch:
-    if not listed:
-        return own
-    epoch = epoch_at(listed, time)
-    return Epoch(
-        epoch.site if epoch.site.known else own.site,
-        own.azimuth if epoch.azimuth is None else epoch.azimuth,
-        own.dip if epoch.dip is None else epoch.dip,
-        own.response if epoch.response is None else epoch.response,
-    )
-
-
-def _setup(start: int, epochs: dict[str, Epoch], radial: float | None) -> Setup:
-    letters = {name: split_id(name)[3][-1:].upper() for name in epochs}
-    verticals = ("Z", "") if {"V", "W"} & set(letters.values()) else ("Z", "", "U")
-    named = {"N": 0.0, "E": 90.0} | ({} if radial is None else {"R": radial, "T": radial + 90})
-    axes, notes = {}, []
-    for name, epoch in epochs.items():
-        letter = letters[name]
-        azimuth = named.get(letter) if epoch.azimuth is None else epoch.azimuth
-        dip = (-90.0 if letter in verticals else 0.0) if epoch.dip is None else epoch.dip
-        if azimuth is None and abs(np.cos(np.radians(dip))) > _TILT:
-            notes.append(f"{name} has no azimuth in the inventory or its header")
         else:
-            axes[name] = direction(azimuth or 0.0, dip)
-            notes.append(f"{name} has azimuth {azimuth or 0:g} and dip {dip:g}")
-    mixing = {}
-    if axes:
-        matrix = np.array(list(axes.values()))
-        inverse = np.linalg.pinv(matrix, rcond=0.1)
-        misfit = np.linalg.norm(inverse @ matrix - np.eye(3), axis=1)
-        for letter, weights, error in zip("ZNE", inverse.round(12), misfit, strict=True):
-            if error <= _TILT:
-                mixing[letter] = {name: float(w) for name, w in zip(axes, weights, strict=True) if abs(w) > 1e-5}
-    return Setup(start, FOREVER, mixing, {name: epoch.response for name, epoch in epochs.items()}, "; ".join(notes))
+            sensors.append(Sensor(name, site, channels, setups))
+    stranded = {split_id(sensor.id)[1] for sensor in sensors if at_null_island(sensor.site)}
+    return [_questioned(sensor, metadata, neighbours, len(stranded) > 1) for sensor in sensors]
+
+
+def _questioned(sensor: Sensor, metadata: Metadata | None, neighbours: Neighbours, crowded: bool) -> Sensor:
+    """Add the doubts about a sensor's position that only the other stations raise."""
+    if at_null_island(sensor.site) and crowded:
+        text = "several stations are put at 0°N 0°E, which is taken for no position"
+        sensor = replace(sensor, site=Site(), setups=[replace(setup, site=Site(), place=0) for setup in sensor.setups])
+    elif at_null_island(sensor.site):
+        lengths = neighbours.separations(split_id(sensor.id)[1], sensor.site)
+        if (lengths <= _LONELY).any() or not (lengths > _LONELY).any():
+            return sensor
+        text = "it is put at 0°N 0°E, far from all other stations, which looks like a placeholder"
+    elif not sensor.site.known and metadata is not None and metadata.places:
+        text = "no source gives its position, so its pairs have no distance"
+    else:
+        return sensor
+    doubt = Doubt(POSITION, tuple(sensor.channels), text)
+    return replace(sensor, setups=[replace(setup, doubts=(*setup.doubts, doubt)) for setup in sensor.setups])

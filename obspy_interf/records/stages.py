@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-_UNITS = {"M": 0, "M/S": 1, "M/S**2": 2}
-_OUTPUTS = {"DISP": 0, "VEL": 1, "ACC": 2}
+from .units import derivatives, response_unit
 
 Shape = Callable[[np.ndarray], np.ndarray]
 
@@ -61,13 +60,13 @@ def _shape(stage: Any) -> Shape | None:
 
 
 def evaluate(response: Any, frequencies: np.ndarray, output: str) -> np.ndarray | None:
-    """Return counts per unit of ``output`` at frequencies in Hz, or None if the response is not of the usual kind."""
+    """Return counts per SI unit of ``output`` at frequencies in Hz, or None for a response of an unusual kind."""
     stages, overall = response.response_stages, response.instrument_sensitivity
-    order = _UNITS.get(str(stages[0].input_units).upper())
+    unit = response_unit(response)
     in_order = [stage.stage_sequence_number for stage in stages] == list(range(1, len(stages) + 1))
-    if order is None or not in_order or overall is None or not overall.value or not overall.frequency:
+    if unit is None or not in_order or overall is None or not overall.value or not overall.frequency:
         return None
-    total = (2j * np.pi * frequencies) ** (order - _OUTPUTS[output])
+    total = (2j * np.pi * frequencies) ** derivatives(unit, output) / unit.size
     for stage in stages:
         shape = _shape(stage)
         if shape is None or not stage.stage_gain or stage.stage_gain_frequency is None:

@@ -304,7 +304,7 @@ def test_a_station_that_moves_mid_record_is_not_stacked_as_one():
         A=[("BHZ", 0, -90)], B=[("BHZ", 0, -90, {"end_date": T0 + 300}), ("BHZ", 0, -90, {"start_date": T0 + 300})]
     )
     metadata[0][1][1].latitude = 0.5
-    with pytest.warns(oi.InterfWarning, match=r"XX.B..BH moves by 55\d\d\d m"):
+    with pytest.warns(oi.InterfWarning, match=r"XX.B..BH from .*: moves by 55\d\d\d m"):
         correlate(pair(), metadata)
 
 

@@ -24,9 +24,17 @@ def test_the_stations_of_piton(field_data):
     assert_equals_evalresp(obspy.read_inventory(next(field_data.glob("piton/DATA*"))).select(station="UV0*"))
 
 
-def test_an_unusual_response_is_left_to_evalresp():
-    metres, nanometres, frequencies = seismometer(1, 1e9), seismometer(1, 1), np.linspace(0, 10, 100)
-    nanometres.response_stages[0].input_units = nanometres.instrument_sensitivity.input_units = "NM/S"
-    assert evaluate(nanometres, frequencies, "VEL") is None
-    ours, theirs = (inverse_filter(r, "VEL", frequencies, (0.5, 3), 0.05, "A") for r in (metres, nanometres))
-    assert ours * 1e9 == pytest.approx(theirs * 1e9)
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("unit", "size", "output"), [("NM/S", 1e-9, "VEL"), ("cm/s^2", 1e-2, "ACC"), ("hPa", 100, "DISP")]
+)
+def test_an_unusual_response_is_left_to_evalresp_in_any_unit(monkeypatch, unit, size, output, sign):
+    metres, other, frequencies = seismometer(1, 1e9), seismometer(1, 1e9 * size), np.linspace(0, 10, 100)
+    other.response_stages[0].input_units = other.instrument_sensitivity.input_units = unit
+    other.response_stages[0].stage_gain *= sign
+    expected = inverse_filter(metres, "VEL", frequencies, (0.5, 3), 0.05, "A") * 1e9
+    assert inverse_filter(other, output, frequencies, (0.5, 3), 0.05, "A") * 1e9 == pytest.approx(expected)
+    monkeypatch.setattr("obspy_interf.records.response.evaluate", lambda *_: None)
+    for overall in (1, -1):
+        other.instrument_sensitivity.value *= overall
+        assert inverse_filter(other, output, frequencies, (0.5, 3), 0.05, "A") * 1e9 == pytest.approx(expected)

@@ -1,0 +1,202 @@
+"""The rows of a station table as dated entries of metadata."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..core.errors import InterfError
+from ..core.ids import split_channel
+from ..records.metadata import FOREVER, SECOND, TABLE, Codes, Epoch, Metadata, as_dip
+from ..records.units import parse_unit
+from .dates import Moment, is_open, parse_date
+from .station_columns import HEADINGS, find_columns
+from .station_positions import optional_numbers, states_lengths, table_sites
+from .tables import Column, Table, heading, is_blank
+
+_CODES = ("network", "station", "location", "channel")
+_JOINED = re.compile(r"(\w{1,2})[-_:/ ](.+)")  # NET_STA
+_REVERSED = re.compile(r"(.+)[-_:/ .](\w{1,2})")
+_WHOLE = re.compile(r"(\w{1,2})([-_:])([^-_:]+)\2(\w{0,2}|--)(?:\2(\w{3}))?")  # NET_STA_LOC_CHA
+
+
+def table_metadata(text: str, name: str, columns: Sequence[str] | None = None) -> Metadata:
+    """Read the text of a station table."""
+    table, other_names = find_columns(text, name, columns)
+    _check_widths(table)
+    epochs = _epochs(table, os.path.basename(name))
+    codes = [_codes(table, i) for i in range(len(table.rows))]
+    spans = _spans(table, codes)
+    entries: list[tuple[Codes, Epoch]] = []
+    seen: dict[Any, tuple[int, Epoch]] = {}
+    for row, key, epoch, (start, end) in zip(table.rows, codes, epochs, spans, strict=True):
+        if key[3] is None and (epoch.azimuth or epoch.dip):
+            raise InterfError(
+                f"{name}, line {row.line}: an azimuth or a dip needs a channel column to say whose it is."
+            )
+        epoch = replace(epoch, start=start, end=end, **({} if key[3] else {"azimuth": None, "dip": None}))
+        line, earlier = seen.setdefault((key, start, end), (row.line, epoch))
+        if earlier != epoch:
+            raise InterfError(
+                f"{name}: lines {line} and {row.line} give {key[1]} different values. Keep one, or give each its time "
+                "in the columns 'starttime' and 'endtime'."
+            )
+        if line != row.line and not other_names:
+            continue
+        readings = [(key, epoch)]
+        names = [table.cell(row, column) for column in (table.columns["station"], *other_names)]
+        readings += [(guess, replace(epoch, guessed=True)) for guess in _other_readings(key, names)]
+        entries += readings
+        if key[3] and epoch.site.known:  # the position also serves the station's other channels
+            entries += [((*own[:3], None), replace(e, azimuth=None, dip=None, units=None)) for own, e in readings]
+    return Metadata(entries)
+
+
+def _check_widths(table: Table) -> None:
+    width = len(table.headings)
+    for row in table.rows:
+        if width and any(row.cells[width:]) and table.separator != " ":
+            raise InterfError(
+                f"{table.name}, line {row.line} has more cells than the {width} headings. With commas between the "
+                "cells, numbers need a decimal point."
+            )
+        codes = [table.cell(row, table.columns[key]) for key in ("location", "channel") if key in table.columns]
+        if table.separator == " " and len(row.cells) < width and any(re.fullmatch(r"-?\d+\.\d+", c) for c in codes):
+            raise InterfError(
+                f"{table.name}, line {row.line} has fewer cells than the {width} headings. With spaces between the "
+                "cells, write -- for an empty one."
+            )
+
+
+def _epochs(table: Table, source: str) -> list[Epoch]:
+    """Return what each row says, without its dates."""
+    azimuths, dips, inclinations = (
+        [None if math.isnan(value) else value for value in optional_numbers(table, key, small=True).tolist()]
+        for key in ("azimuth", "dip", "inclination")
+    )
+    if "channel" in table.columns:
+        channels = table.cells(table.columns["channel"])
+        dips = [
+            dip if dip is not None or angle is None else as_dip(angle, split_channel(code)[1], False)
+            for dip, angle, code in zip(dips, inclinations, channels, strict=True)
+        ]
+    units = [""] * len(table.rows)
+    if "input_units" in table.columns:
+        units = table.cells(table.columns["input_units"])
+    elif "units" in table.columns and not states_lengths(table):
+        # The word also stands for a recorder's serial number, or for the counts that come out.
+        units = [cell if parse_unit(cell) else "" for cell in table.cells(table.columns["units"])]
+        if "x" in table.columns and table.columns["x"].unit is None and not any(units):
+            _refuse_units(table)
+    extras = list(zip(azimuths, dips, [unit or None for unit in units], strict=True))
+    sites = table_sites(table, [any(value is not None for value in extra) for extra in extras])
+    return [
+        Epoch(site, azimuth, dip, units=unit, source=source, rank=TABLE)
+        for site, (azimuth, dip, unit) in zip(sites, extras, strict=True)
+    ]
+
+
+def _refuse_units(table: Table) -> None:
+    for row, cell in zip(table.rows, table.cells(table.columns["units"]), strict=True):
+        if cell.isalpha() and not cell.lower().startswith("count"):
+            raise InterfError(
+                f"{table.name}, line {row.line}: the unit {cell!r} is not one that we know. Give x and y in m, km or "
+                "ft, or head them x_m and y_m."
+            )
+
+
+def _codes(table: Table, number: int) -> Codes:
+    row = table.rows[number]
+    cells = {key: table.cell(row, table.columns[key]) for key in _CODES if key in table.columns}
+    if not (name := cells["station"]):
+        raise InterfError(f"{table.name}, line {row.line}: the station has no name.")
+    parts = name.split(".") if 2 <= len(name.split(".")) <= 4 and "network" not in cells else ["", name]
+    network, station, location, channel = [*parts, None, None][:4]
+    network, channel = cells.get("network") or network or None, cells.get("channel") or channel or None
+    location = cells.get("location") or location
+    if location is not None and is_blank(location):
+        location = ""
+    elif location is not None:  # a spreadsheet turns 00 into 0; "Location" may also be a place name
+        location = location.zfill(2) if location.isdigit() else location if len(location) <= 2 else None
+    network, location, channel = (
+        None if code and not code.strip("*?") else code for code in (network, location, channel)
+    )
+    return network, str(station), location, channel
+
+
+def _other_readings(key: Codes, names: list[str]) -> list[Codes]:
+    """Return what else a row's names could mean. The data's own ids then show which reading was meant."""
+    network, station, location, channel = key
+    found: list[Codes] = []
+    for name in filter(None, names):
+        if name == network:  # the two columns may be the other way round
+            found.append((station, name, location, channel))
+            continue
+        splits = [(m[1], m[2]) for m in [_JOINED.fullmatch(name.replace(".", "_", 1))] if m]
+        splits += [(m[2], m[1]) for m in [_REVERSED.fullmatch(name)] if m]
+        found += [(code, rest, location, channel) for code, rest in splits]
+        found.append((None if "." in name else network, name, location, channel))
+        if whole := _WHOLE.fullmatch(name):
+            found.append((whole[1], whole[3], whole[4].strip("-"), whole[5] or channel))
+    return [codes for codes in dict.fromkeys(found) if codes != key]
+
+
+def _date_cells(table: Table, key: str) -> list[str]:
+    """Return a column of dates, joined with its times of day if those have a column of their own."""
+    if key not in table.columns:
+        return [""] * len(table.rows)
+    places = [i for i, cell in enumerate(table.headings) if heading(cell, HEADINGS)[0] == key]
+    places = places if table.columns[key].place in places else [table.columns[key].place]
+    columns = [table.cells(Column(place)) for place in places]
+    clocks = [cells for cells in columns if any(cells) and all(re.fullmatch(r"(\d\d?:\d\d\S*)?", c) for c in cells)]
+    days = next((cells for cells in columns if cells not in clocks), [""] * len(table.rows))
+    times = clocks[0] if clocks else [""] * len(days)
+    return ["" if is_open(day) else f"{day} {time}".strip() for day, time in zip(days, times, strict=True)]
+
+
+def _moments(table: Table, cells: list[str], repeated: bool) -> list[list[Moment | None]]:
+    """Return the readings of some dates: one, or two if day and month could be swapped and it hardly matters."""
+    lines = [row.line for row in table.rows] * 2
+    readings = [[parse_date(cell, first) if cell else None for cell in cells] for first in (True, False)]
+    failures = [[i for i, cell in enumerate(cells) if cell and own[i] is None] for own in readings]
+    if all(failures):
+        bad = max(own[0] for own in failures)
+        raise InterfError(f"{table.name}, line {lines[bad]}: {cells[bad]!r} is not a date. Write dates as 2021-03-31.")
+    sound = [own for own, failed in zip(readings, failures, strict=True) if not failed]
+    differing = [i for i, (a, b) in enumerate(zip(sound[0], sound[-1], strict=True)) if a != b]
+    if not differing or all(re.match(r"\d\d?\.", cells[i]) for i in differing):  # with dots, the day comes first
+        return sound[:1]
+    if repeated:
+        raise InterfError(
+            f"{table.name}, line {lines[differing[0]]}: {cells[differing[0]]!r} could have its day or its month first. "
+            "Write dates as 2021-03-31."
+        )
+    return sound
+
+
+def _spans(table: Table, codes: list[Codes]) -> list[tuple[int, int]]:
+    """Return each row's times in ns. A row holds through the day of its end, or until its station's next row."""
+    count, repeated = len(codes), len(set(codes)) < len(codes)
+    surveyed = "starttime" not in table.columns and repeated  # a mere date only tells a station's rows apart
+    cells = _date_cells(table, "date" if surveyed else "starttime") + _date_cells(table, "endtime")
+    if not any(cells):
+        return [(-FOREVER, FOREVER)] * count
+    readings = list(zip(*_moments(table, cells, repeated), strict=True))
+    starts = [-FOREVER if own[0] is None else round(min(m.time for m in own) * 1e3) * 10**6 for own in readings[:count]]
+    others: dict[tuple[Any, ...], list[int]] = {}
+    for key, start in zip(codes, starts, strict=True):
+        others.setdefault(key, []).append(start)
+    spans = []
+    for row, key, start, ends in zip(table.rows, codes, starts, readings[count:], strict=True):
+        following = min((other for other in others[key] if other > start), default=FOREVER)
+        end = following
+        if ends[0] is not None:
+            stated, length = (round(value * 1e3) * 10**6 for value in max(ends))
+            end = following if stated <= following <= stated + length else stated + length
+            if stated + length <= start:
+                raise InterfError(f"{table.name}, line {row.line}: the row ends before it starts.")
+        # As in an inventory, a second's grace lets 23:59:59 meet midnight.
+        spans.append((-FOREVER if surveyed and start == min(others[key]) else start, min(end + SECOND, FOREVER)))
+    return spans
