@@ -1,6 +1,5 @@
 """Where each window's noise comes from, and the windows that suit a pair (Halliday, 2009, section 3.5)."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -19,18 +18,27 @@ from ..core.errors import (
     nothing_left,
     warn_left_out,
 )
-from ..core.geometry import Site, paths
+from ..core.geometry import Site
+from ..core.lines import plane
 from ..core.pairs import Names, Pairs
-from ..core.resources import require_memory, thread_map
+from ..core.resources import require_memory, thread_count, thread_map
 from ..core.traces import provenance
+from .options import NoiseOptions
 from .pairs import NoisePairs
 from .spectra import Spectra
+from .steering import Steering
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LAGS_PER_PERIOD = 48
-_BATCH = 32  # windows that a thread takes at a time
+_BATCH = 16  # the most windows that a thread takes at a time
+_PLANES = 1e8  # bytes of slowness planes that a thread holds
+_FEWEST = 3  # stations: two cannot tell a wave's direction from its velocity
+_NARROWEST_ARRAY = 0.01  # of its length: anything narrower is a line
+_POINTS_PER_BEAM = 4  # of the grid, across the narrowest beam that the array can form
+_FEWEST_SLOWNESSES = 48
+_AZIMUTH_STEPS = 180  # their number is a multiple of this, so that steps divide 2 degrees
+_CYCLES_PER_STEPS = 7  # 180 azimuths put four points across a beam up to 180 / (4 * 2 pi) cycles
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -170,7 +178,7 @@ def _array(pairs: NoisePairs, stations: Sequence[str] | None, letter: str) -> tu
             left_out.append(Omission(name, "it has no window of this component"))
         else:
             slots.append(slot)
-    if len(slots) < 3:
+    if len(slots) < _FEWEST:
         raise nothing_left(
             f"A beam needs at least three stations with coordinates, and there are {len(slots)}.", left_out
         )
@@ -178,14 +186,12 @@ def _array(pairs: NoisePairs, stations: Sequence[str] | None, letter: str) -> tu
 
 
 def _positions(sites: list[Site]) -> np.ndarray:
-    """Return metres east and north of the first site."""
-    distance, azimuth, _ = paths(sites, np.zeros(len(sites), int), np.arange(len(sites)))
-    if np.isnan(distance).any():
+    """Return metres east and north."""
+    places = plane(sites)
+    if np.isnan(places).any():
         raise InterfError("Some stations have latitude and longitude and others x and y: a beam needs one kind.")
-    angle = np.radians(np.nan_to_num(azimuth))
-    places = distance[:, None] * np.column_stack([np.sin(angle), np.cos(angle)])
     length, width = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
-    if width <= 0.01 * length:
+    if width <= _NARROWEST_ARRAY * length:
         raise InterfError(
             "The stations lie on one line, which cannot tell a wave's direction from its velocity. Add stations off "
             "the line, or remove broadside energy with fk_filter."
@@ -198,26 +204,71 @@ def _unit_spectra(spectra: Spectra, channels: np.ndarray, windows: np.ndarray, b
     parts = spectra.values[np.ix_(channels.ravel(), np.arange(2), windows, bins)]
     values = (parts[:, 0] + 1j * parts[:, 1]).reshape(*channels.shape, len(windows), len(bins)).swapaxes(2, 3)
     size = np.sqrt((np.abs(values) ** 2).sum(axis=(1, 2), keepdims=True))
-    return values / np.where(size > 0, size, 1)
+    return np.ascontiguousarray(values / np.where(size > 0, size, 1))
 
 
-def _steer(values: np.ndarray, frequencies: np.ndarray, delays: np.ndarray, motion: np.ndarray) -> np.ndarray:
-    """Sum over station pairs their correlations at the lags of plane waves.
+def _bins(options: NoiseOptions, band: tuple[float, float]) -> np.ndarray:
+    """Return which of the pairs' bins lie in a band."""
+    frequencies = options.transform.frequencies
+    bins = np.flatnonzero((frequencies >= band[0]) & (frequencies <= band[1]))
+    if band[0] < options.band[0] or band[1] > options.band[1] or not bins.size:
+        raise InterfError(
+            f"band={band} Hz must lie within the pairs' band of {options.band} Hz, and be at least "
+            f"{1 / options.window:.3g} Hz wide."
+        )
+    return bins
 
-    ``delays`` is (stations, back azimuths, slownesses) and ``motion`` (letters, back azimuths). The result is
-    (back azimuths, slownesses, windows).
-    """
-    step = 1 / (_LAGS_PER_PERIOD * frequencies[-1])
-    reach = int(np.ptp(delays, axis=0).max() / step) + 1
-    phases = np.exp(2j * np.pi * step * np.outer(np.arange(-reach, reach + 1), frequencies)).astype(np.complex64)
-    total = np.zeros((*delays.shape[1:], values.shape[-1]), np.float32)
-    for first, second in itertools.combinations(range(len(values)), 2):
-        lags = np.rint((delays[second] - delays[first]) / step).astype(int)
-        own = np.abs(lags).max()
+
+def _windows(pairs: NoisePairs, channels: np.ndarray, left_out: list[Omission]) -> np.ndarray:
+    """Return the places of the windows that enough stations have, adding the others to ``left_out``."""
+    enough = pairs._spectra.present[channels[:, 0]].sum(axis=0) >= _FEWEST
+    for span in pairs._window_times.T[~enough]:
+        left_out.append(Omission("window", "fewer than three stations of the array have it", *map(_time, span)))
+    if not enough.any():
+        raise nothing_left("No window is shared by three stations of the array.", left_out)
+    return np.flatnonzero(enough)
+
+
+def _trials(places: np.ndarray, top: float, speeds: tuple[float, float], windows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return back azimuths and slownesses fine enough for an array's beam at ``top`` Hz, if their beams fit."""
+    slowest, fastest = speeds
+    cycles = 2 * np.linalg.norm(places - places.mean(axis=0), axis=1).max() * top / slowest
+    azimuths = _AZIMUTH_STEPS * int(cycles / _CYCLES_PER_STEPS + 1)
+    slownesses = max(_FEWEST_SLOWNESSES, int(_POINTS_PER_BEAM * cycles * (1 - slowest / fastest)))
+    size = azimuths * slownesses * (4.0 * windows + 200) + 8e3 * cycles**2 * thread_count()
+    require_memory(size, f"The beams of {windows} windows", "Use a smaller array, a lower band or faster velocities.")
+    return np.arange(azimuths) * 360 / azimuths, np.linspace(1 / fastest, 1 / slowest, slownesses)
+
+
+def _power(
+    pairs: NoisePairs,
+    places: np.ndarray,
+    selected: tuple[np.ndarray, np.ndarray, np.ndarray],
+    trials: tuple[np.ndarray, np.ndarray],
+    components: str,
+) -> np.ndarray:
+    """Return the mean correlation of the aligned stations, for the ``selected`` channels, windows and bins."""
+    (channels, windows, bins), (back_azimuths, slownesses), spectra = selected, trials, pairs._spectra
+    east, north = np.sin(np.radians(back_azimuths)), np.cos(np.radians(back_azimuths))
+    travel = -np.column_stack([np.outer(east, slownesses).ravel(), np.outer(north, slownesses).ravel()])
+    steering = Steering(places, spectra.options.transform.frequencies[bins], travel)
+    motion = np.array({"Z": [np.ones(len(east))], "R": [north, east], "T": [-east, north]}[components], np.float32)
+    power = np.zeros((len(windows), len(back_azimuths), len(slownesses)), np.float32)
+    size = int(np.clip(_PLANES / (8 * steering.size**2), 1, _BATCH))
+
+    def work(first: int) -> None:
+        batch, out = windows[first : first + size], power[first : first + size]
+        values, counts = (
+            _unit_spectra(spectra, channels, batch, bins),
+            spectra.present[channels[:, :1], batch].sum(axis=0),
+        )
         for a, b in np.ndindex(len(motion), len(motion)):
-            series = (phases[reach - own : reach + own + 1] @ (values[first, a].conj() * values[second, b])).real
-            total += series[lags + own] * (motion[a] * motion[b])[:, None, None]
-    return total
+            out += steering.sums(values[:, a], values[:, b]).T.reshape(out.shape) * (motion[a] * motion[b])[:, None]
+        out /= (counts * (counts - 1) / 2)[:, None, None]
+
+    list(thread_map(work, range(0, len(windows), size), "beamforming" if pairs._progress else None))
+    power.flags.writeable = False
+    return power
 
 
 def beamform(
@@ -254,51 +305,19 @@ def beamform(
             f"beamform needs the result of correlate_noise, with its window spectra; got {type(pairs).__name__}."
         )
     spectra, options = pairs._spectra, pairs._options
-    slowest, fastest = check_speeds("velocities", velocities)
+    speeds = check_speeds("velocities", velocities)
     letters = "Z" if check_choice("components", components, "ZRT") == "Z" else "NE"
     if letters not in options.letters:
         raise InterfError(f"Beams of {components} need pairs made with components that include '{components * 2}'.")
     band = options.band if band is None else check_band(band)
-    frequencies = options.transform.frequencies
-    bins = np.flatnonzero((frequencies >= band[0]) & (frequencies <= band[1]))
-    if band[0] < options.band[0] or band[1] > options.band[1] or not bins.size:
-        raise InterfError(
-            f"band={band} Hz must lie within the pairs' band of {options.band} Hz, and be at least "
-            f"{1 / options.window:.3g} Hz wide."
-        )
+    bins = _bins(options, band)
     slots, left_out = _array(pairs, stations, letters[0])
     places = _positions([pairs._sites[slot] for slot in slots])
     channels = np.array([[spectra.channel(slot, letter) for letter in letters] for slot in slots])
-    counts = spectra.present[channels[:, 0]].sum(axis=0)
-    starts = (spectra.numbers * options.step).tolist()
-    for start in itertools.compress(starts, counts < 3):
-        span = options.grid.time(start), options.grid.time(start + options.npts)
-        left_out.append(Omission("window", "fewer than three stations of the array have it", *span))
-    windows = np.flatnonzero(counts >= 3)
-    if not windows.size:
-        raise nothing_left("No window is shared by three stations of the array.", left_out)
-
-    # Four grid points across the narrowest beam that the array can form.
-    cycles = 2 * np.linalg.norm(places - places.mean(axis=0), axis=1).max() * band[1] / slowest
-    shape = 180 * int(cycles / 7 + 1), max(48, int(4 * cycles * (1 - slowest / fastest)))
-    size = shape[0] * shape[1] * (8.0 * len(windows) + 8 * len(slots)) + 3e3 * cycles * len(bins)
-    require_memory(
-        size, f"The beams of {len(windows)} windows", "Use a smaller array, a lower band or faster velocities."
-    )
-    back_azimuths, slownesses = np.arange(shape[0]) * 360 / shape[0], np.linspace(1 / fastest, 1 / slowest, shape[1])
-    east, north = np.sin(np.radians(back_azimuths)), np.cos(np.radians(back_azimuths))
-    delays = -(places @ [east, north])[..., None] * slownesses
-    motion = np.array({"Z": [np.ones(shape[0])], "R": [north, east], "T": [-east, north]}[components], np.float32)
-
-    def work(batch: np.ndarray) -> np.ndarray:
-        total = _steer(_unit_spectra(spectra, channels, batch, bins), frequencies[bins], delays, motion)
-        return np.moveaxis(total / (counts[batch] * (counts[batch] - 1) / 2).astype(np.float32), -1, 0)
-
-    batches = [windows[first : first + _BATCH] for first in range(0, len(windows), _BATCH)]
-    power = np.concatenate(list(thread_map(work, batches, "beamforming" if pairs._progress else None)))
-    power.flags.writeable = False
+    windows = _windows(pairs, channels, left_out)
+    back_azimuths, slownesses = trials = _trials(places, band[1], speeds, len(windows))
+    power = _power(pairs, places, (channels, windows, bins), trials, components.upper())
     warn_left_out(left_out)
-    times = frozen([options.grid.ns(starts[i]) for i in windows], "M8[ns]")
-    names = tuple(pairs._ids[slot] for slot in slots)
+    times, names = frozen(pairs._window_times[0, windows]), tuple(pairs._ids[slot] for slot in slots)
     length = options.npts * options.grid.delta
     return Beams(power, frozen(back_azimuths), frozen(slownesses), times, length, band, names, tuple(left_out))

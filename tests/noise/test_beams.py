@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import obspy_interf as oi
+from obspy_interf.noise.steering import Steering
 
 RING = [(0, 0), *((20 * np.sin(a), 20 * np.cos(a)) for a in np.radians([90, 20, 160, 230, 300]))]
 FIELD = {"velocity": 200, "band": (4, 15), "sampling_rate": 50}
@@ -102,3 +103,17 @@ def test_field_beams_have_the_published_velocity(field_data):
     for frequency, published in ((5, 255), (8, 228)):
         beams = oi.beamform(pairs, velocities=(150, 1000), band=(frequency - 0.5, frequency + 0.5))
         assert np.median(beams.velocity) == pytest.approx(published, rel=0.07)
+
+
+@pytest.mark.parametrize("aperture", [3, 40, 400])
+def test_steering_equals_the_plain_sum_over_pairs_and_frequencies(aperture):
+    rng = np.random.default_rng(0)
+    places, frequencies = rng.uniform(0, aperture, (7, 2)), np.linspace(2, 20, 30)
+    slownesses = np.vstack([rng.uniform(-0.005, 0.005, (200, 2)), [(0.005, 0), (0, -0.005)]])
+    waves = np.exp(-2j * np.pi * (places @ slownesses[-3:].T)[:, None] * frequencies[:, None]).astype(np.complex64)
+    aligned = np.einsum(
+        "sfw,sfm->fmw", waves, np.exp(2j * np.pi * (places @ slownesses.T)[:, None] * frequencies[:, None])
+    )
+    expected = (np.abs(aligned) ** 2 - 7).sum(axis=0) / 2
+    found = Steering(places, frequencies, slownesses).sums(waves, waves)
+    np.testing.assert_allclose(found / (21 * 30), expected / (21 * 30), atol=2e-3)
