@@ -12,7 +12,8 @@ from ..core.resources import format_bytes
 from ..noise.options import BATCH, NoiseOptions
 from ..noise.products import SUMS_SIZE
 from ..noise.spectra import Spectra
-from .catalog import DAY, Entry
+from .catalog import Entry
+from .settings import CHUNKS
 
 INTERPRETER = 210e6
 """The memory of Python with the libraries loaded and the kernels loaded, in bytes."""
@@ -78,7 +79,7 @@ def allot(
     conditioning += 8 * transform.nfft * BATCH * ((4 if options.oversampled else 1) if plain else 8)
     products = 8 * len(transform.frequencies) * 6 * windows * (options.operator != "correlation")
     thread = max(conditioning, products + 16 * 20 * transform.nfft)
-    pair = components * (rows * (4 * len(transform.lags) + 40) + 4 * windows + 600)
+    pair = components * (rows * (4 * len(transform.lags) + 40) + 12 * windows + 600)
     room = limit - INTERPRETER
     pairs_per_file = max(int(min(FILE_SIZE, room / 20) / pair), 1)
     fixed = INTERPRETER + 4.5 * pair * min(pairs_per_file, sensors**2) + 60 * sensors**2
@@ -92,9 +93,7 @@ def allot(
 
 def chunk_lengths(options: NoiseOptions) -> Iterator[int]:
     """Yield the times in ns that a task may cover, longest first: a day, and parts of one that still hold a window."""
-    for hours in (24, 12, 6, 3, 1, 1 / 4, 1 / 12):
-        if hours == 24 or hours * 3600 >= options.window:
-            yield round(hours * DAY / 24)
+    return (chunk for chunk in CHUNKS if chunk == CHUNKS[0] or chunk / 1e9 >= options.window)
 
 
 def too_little(needed: float, limit: float, what: str) -> InterfError:

@@ -1,8 +1,10 @@
 """What is in which file, and when."""
 
+import gzip
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
@@ -18,13 +20,14 @@ from ..io.stations import is_metadata_file
 from ..io.waveforms import read_file
 from ..records.metadata import from_header
 from ..records.segments import is_alive, own_grid
+from .layout import DAY
 
-DAY = 86_400 * 10**9
 SPILL = 600 * 10**9
 """How far a file known by its name may reach into the next or the last day."""
 
 _SDS = re.compile(r"(?:^|/)(\d{4})/([^/.]*)/([^/.]+)/([^/.]+)\.([A-Z])/\2\.\3\.([^/.]*)\.\4\.\5\.\1\.(\d{3})$")
-_CACHE_VERSION = 1
+_CACHE_VERSION = 2
+_STRETCHES = 48  # of one channel in one file; past this, those with short gaps between them count as one
 
 
 class Entry(NamedTuple):
@@ -43,6 +46,11 @@ class Entry(NamedTuple):
     longitude: float | None = None
     whole: bool = False
     """Whether the format can only be read all at once."""
+
+    @property
+    def named(self) -> bool:
+        """Whether the file is known only by its name."""
+        return self.rate is None
 
     @property
     def site(self) -> Site:
@@ -74,6 +82,7 @@ def read_headers(path: str) -> tuple[list[list[Any]], str | None]:
     if not traces and problem and problem != "empty" and is_metadata_file(Path(path)):
         return [], None  # station metadata often lies beside the waveforms
     rows: list[list[Any]] = []
+    pieces = Counter(trace.id for trace in traces)
     for trace in sorted(traces, key=lambda trace: (trace.id, trace.stats.starttime.ns)):
         stats, seed_id = trace.stats, ".".join(split_id(trace.id))
         if not 1e-6 < stats.sampling_rate < 1e12:  # a log, or nonsense: it is left out under its id
@@ -90,9 +99,8 @@ def read_headers(path: str) -> tuple[list[list[Any]], str | None]:
             site.longitude,
             "_format" in stats,
         ]
-        if (
-            rows and rows[-1][0::3] == row[0::3] and row[1] - rows[-1][2] < DAY // 24
-        ):  # short gaps do not affect the plan
+        bridged = DAY // 24 if pieces[trace.id] > _STRETCHES else 10**8
+        if rows and rows[-1][0::3] == row[0::3] and row[1] - rows[-1][2] < bridged:
             rows[-1][2], rows[-1][4] = max(rows[-1][2], row[2]), rows[-1][4] + row[4]
         else:
             rows.append(row)
@@ -102,8 +110,8 @@ def read_headers(path: str) -> tuple[list[list[Any]], str | None]:
 def scan(paths: Sequence[str], cache_file: Path, label: str | None) -> Catalog:
     """Catalogue files: those in an SDS tree by their names, others by their headers or from the cache of those."""
     known: dict[str, Any] = {}
-    with suppress(OSError, ValueError, KeyError, TypeError):  # a cache that cannot be read is only made again
-        saved = json.loads(cache_file.read_bytes())
+    with suppress(Exception):  # a cache that cannot be read is only made again
+        saved = json.loads(gzip.decompress(cache_file.read_bytes()))
         known = dict(saved["files"]) if saved["version"] == _CACHE_VERSION else {}
     fresh: dict[str, Any] = {}
 
@@ -133,9 +141,8 @@ def save_cache(catalog: Catalog, cache_file: Path) -> None:
     """Keep the headers that `scan` read."""
     if catalog.cache is not None:
         with atomic(cache_file) as temporary:
-            temporary.write_text(
-                json.dumps({"format": "INTERF-HEADERS", "version": _CACHE_VERSION, "files": catalog.cache})
-            )
+            text = json.dumps({"format": "INTERF-HEADERS", "version": _CACHE_VERSION, "files": catalog.cache})
+            temporary.write_bytes(gzip.compress(text.encode(), 3))
 
 
 def peek_rate(entries: Sequence[Entry]) -> float | None:

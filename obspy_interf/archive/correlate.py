@@ -1,6 +1,7 @@
 """`correlate_archive`: noise correlation of files or downloads that need not fit in memory."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,26 @@ from ..core.errors import InterfError, check_number, suggestion, summarize, warn
 from ..io.stations import load_metadata
 from ..noise.options import NoiseOptions
 from ..noise.selection import Selection
+from ..records.metadata import Metadata
 from .budget import parse_memory
+from .choices import Choice
 from .execution import executor
 from .fdsn import Download
 from .plan import Request, time_limits
-from .run import Report, run
+from .report import Report
+from .run import run
+from .settings import CHOICE, Settings, find_settings, read_stations
 from .store import Store, open_store
 
+REQUIRED = ("window", "max_lag", "band")
+_LONGEST_SUBSTACK = 100 * 366 * 86400.0
+
+
+class _Default(float):
+    """A number that can be told from the same number given by a caller."""
+
+
+_DAILY = _Default(86400.0)
 _CODES = ("network", "station", "location", "channel")
 
 
@@ -23,7 +37,7 @@ def correlate_archive(
     inventory: Any = None,
     *,
     out: "str | os.PathLike[str]",
-    substack: float | str = 86400.0,
+    substack: float | str = _DAILY,
     starttime: Any = None,
     endtime: Any = None,
     memory: float | str = "2GB",
@@ -45,9 +59,11 @@ def correlate_archive(
     inventory : obspy.Inventory, path or station table, optional
         StationXML (a file or a folder), dataless SEED or a table. With ``fdsn`` it is downloaded by default.
     out : str or path
-        The store's folder. If it holds results, the parameters must be the same.
-    substack : float or "window"
-        The time in s over which windows are averaged into one row, or "window" to keep each.
+        The store's folder. It remembers its options and its inventory: a call that lacks any of ``window``,
+        ``max_lag`` and ``band`` takes from it whatever is not given. Other ``pairs``, ``source``, ``distance``,
+        ``auto`` or ``components`` add to it; any other difference is refused.
+    substack : float, "window" or "all"
+        The time in s over which windows are averaged into one row; "window" keeps each, and "all" makes one row.
     starttime, endtime : UTCDateTime or str, optional
         Use only the data between these times.
     memory : str or float
@@ -84,14 +100,47 @@ def correlate_archive(
     return open_store(out, progress=progress)
 
 
-def _checked(options: dict[str, Any]) -> tuple[NoiseOptions, Selection]:
+def _checked(options: dict[str, Any], stored: Settings | None) -> tuple[NoiseOptions, tuple[Choice, ...]]:
+    """Return the recipe and the choices of pairs. What is not given comes from any ``stored`` settings."""
     known = [*NoiseOptions.__dataclass_fields__, *Selection.__dataclass_fields__]
     for name in options.keys() - set(known):
         raise InterfError(f"There is no option {name!r}.{suggestion(name, [*known, *_CODES, 'substack', 'memory'])}")
-    if missing := [name for name in ("window", "max_lag", "band") if name not in options]:
-        raise InterfError(f"These options have no default and must be given: {', '.join(missing)}.")
-    chosen = {name: options.pop(name) for name in Selection.__dataclass_fields__ if name in options}
-    return NoiseOptions(**options), Selection(**chosen)
+    if stored is None and (missing := [name for name in REQUIRED if name not in options]):
+        raise InterfError(f"A new store needs these options, which have no default: {', '.join(missing)}.")
+    recipe = {name: value for name, value in (stored.recipe if stored else {}).items() if name in known}
+    recipe |= {name: value for name, value in options.items() if name not in CHOICE}
+    chosen = {name: options[name] for name in Selection.__dataclass_fields__ if name in options}
+    if stored is not None and not chosen:
+        wanted = [choice | {n: options[n] for n in CHOICE if n in options} for choice in stored.choices]
+    else:
+        wanted = [({"components": stored.parameters["components"]} if stored else {}) | options]
+    choices: list[Choice] = []
+    for choice in wanted:
+        noise = NoiseOptions(**recipe, components=choice.get("components", "ZZ"))
+        selection = Selection(**{name: choice[name] for name in Selection.__dataclass_fields__ if name in choice})
+        checked = {"components": noise.components} | asdict(selection)
+        choices += [checked] * (checked not in choices)
+    components = [name for choice in choices for name in choice["components"]]
+    return NoiseOptions(**recipe, components=components), tuple(choices)
+
+
+def _check_substack(substack: Any) -> float | str:
+    if isinstance(substack, str) and substack.lower() in ("window", "all"):
+        return substack.lower()
+    return check_number("substack", substack, 1e-6, _LONGEST_SUBSTACK, unit='s, or "window" or "all"')
+
+
+def _stations(
+    inventory: Any, responses: bool, store: Path, stored: Settings | None
+) -> tuple[Metadata | None, tuple[str, ...]]:
+    """Return the metadata, and its paths if it has any. Without an inventory, it is what ``stored`` remembers."""
+    if inventory is None and stored is not None:
+        if not stored.inventory or not all(map(os.path.exists, stored.inventory)):
+            return read_stations(store), stored.inventory
+        inventory = stored.inventory
+    listed = list(inventory) if isinstance(inventory, list | tuple) else [inventory]
+    paths = [os.path.abspath(os.path.expanduser(path)) for path in listed if isinstance(path, str | os.PathLike)]
+    return load_metadata(inventory, responses), tuple(paths) if len(paths) == len(listed) else ()
 
 
 def run_archive(
@@ -99,7 +148,7 @@ def run_archive(
     inventory: Any = None,
     *,
     out: "str | os.PathLike[str]",
-    substack: float | str = 86400.0,
+    substack: float | str = _DAILY,
     starttime: Any = None,
     endtime: Any = None,
     memory: float | str = "2GB",
@@ -116,10 +165,13 @@ def run_archive(
     select = {
         name: code if isinstance(code, str) else ",".join(code) for name, code in select.items() if code is not None
     }
-    noise, selection = _checked(options)
-    if substack != "window":
-        substack = check_number("substack", substack, 1e-6, unit='s, or "window"')
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out):
+        raise InterfError(f"out={out!r} must be the path of a folder.")
     store, limits = Path(os.path.abspath(os.path.expanduser(out))), time_limits(starttime, endtime)
+    # A call that has all that a new store needs means the same whether or not there is one.
+    stored = None if all(name in options for name in REQUIRED) else find_settings(store)
+    noise, choices = _checked(options, stored)
+    substack = stored.recipe["substack"] if stored and substack is _DAILY else _check_substack(substack)
     if bool(inputs) == (fdsn is not None):
         raise InterfError("Give either files or folders of waveforms, or an FDSN provider (fdsn), but not both.")
     if fdsn is None and (select or cache):
@@ -127,9 +179,8 @@ def run_archive(
             f"{', '.join([*select] or ['cache'])} only applies to downloads (fdsn). Choose files by their paths."
         )
     source = inputs if fdsn is None else Download(fdsn, select, limits, Path(cache or store / "downloads").absolute())
-    listed = inventory if isinstance(inventory, list | tuple) else [inventory]
-    tables = [path for path in listed if isinstance(path, str | os.PathLike) and os.path.isfile(path)]
-    limit, metadata = parse_memory(memory), load_metadata(inventory, bool(noise.remove_response))
+    limit = parse_memory(memory)
+    metadata, paths = _stations(inventory, bool(noise.remove_response), store, stored if fdsn is None else None)
     with executor(None if dry_run else scheduler) as runner:
-        request = Request(store, noise, selection, substack, metadata, limits, limit, runner.threads, progress)
-        return run(request, source, runner, dry=dry_run, exclude=[*exclude, *tables])
+        request = Request(store, noise, choices, substack, metadata, paths, limits, limit, runner.threads, progress)
+        return run(request, source, runner, dry=dry_run, exclude=[*exclude, *filter(os.path.isfile, paths)])

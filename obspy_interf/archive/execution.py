@@ -4,6 +4,7 @@ import errno
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from obspy import UTCDateTime
@@ -12,20 +13,27 @@ from ..core.errors import InterfError, Omission
 from ..core.resources import thread_count
 from .tasks import Outcome, Task
 
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES)
+
+
+@contextmanager
+def cannot_write(store: Path) -> Iterator[None]:
+    """Explain a full or locked disk."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _UNWRITABLE:
+            raise
+        advice = "What was finished is safe, and the same command goes on from there"
+        raise OSError(error.errno, f"Cannot write to {error.filename or store}: {error.strerror}. {advice}") from error
+
 
 def _failed(task: Task, error: BaseException) -> Outcome:
     """Record a task's failure so that the others go on, unless they would all fail the same way."""
-    if isinstance(error, OSError) and error.errno in (
-        errno.ENOSPC,
-        errno.EDQUOT,
-        errno.EFBIG,
-        errno.EROFS,
-        errno.EACCES,
-    ):
-        advice = "What was finished is safe, and the same command goes on from there"
-        raise OSError(error.errno, f"Cannot write to {task.store}: {error.strerror}. {advice}") from error
+    if isinstance(error, OSError) and error.errno in _UNWRITABLE:
+        raise error
     span = (UTCDateTime(ns=task.start), UTCDateTime(ns=task.start + task.settings.chunk))
-    return Outcome(failures=[Omission(f"{len(task.pairs)} pairs", f"{type(error).__name__}: {error}", *span)])
+    return Outcome(failures=[Omission(f"{len(task.keys)} pairs", f"{type(error).__name__}: {error}", *span)])
 
 
 class Local:

@@ -22,9 +22,9 @@ from ..io.stations import load_metadata
 from ..noise.options import NoiseOptions
 from ..records.metadata import FOREVER, Epoch, Metadata
 from ..records.sensors import channel_objection, rate_objection
-from .catalog import DAY, Entry
-from .layout import digest
-from .plan import needed_channels
+from .catalog import Entry
+from .layout import DAY, digest
+from .sensors import needed_channels
 
 T = TypeVar("T")
 

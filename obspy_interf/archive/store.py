@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -18,25 +19,36 @@ from ..core.resources import progress, require_memory, thread_map
 from ..core.traces import provenance
 from ..io.encoding import loads
 from . import layout
-from .layout import Numbering, Rows
+from .days import Calendar, row_numbers
+from .holdings import Holder, Holdings, read_folder
+from .ledger import Ledger, Numbering, components_of, encode, ends_of, renumbered
+from .results import Rows, Samples, read_index
+from .settings import read_settings
 
-_BATCH = 128e6  # bytes of rows read at a time
+_BATCH = 64e6  # bytes of rows read at a time
+_READ_AHEAD = 16e6  # the same, for a loop over the pairs
+_INDEXED_ROWS = 4e6  # past so many, a file's index is read again when it is needed
 
 
 class _File(NamedTuple):
-    """Where to look for a pair. The list of a file's pairs is kept only while the store is small."""
+    """Where to look for a pair."""
 
     path: Path
-    start: np.datetime64
+    span: tuple[int, int]
+    """Its windows start between these times, in ns."""
     sensors: np.ndarray
+    places: np.ndarray
+    """The number of each of its sensors, and of that sensor at its position."""
     replaced: np.ndarray
-    """The numbers of the results that a later file has replaced."""
-    codes: np.ndarray | None
+    """The numbers of the results that are no longer in force."""
+    contents: tuple[np.ndarray, Samples] | None
 
 
-def _codes(pairs: np.ndarray, components: np.ndarray) -> np.ndarray:
-    """Return one integer for each (first, second, components)."""
-    return Numbering.codes(pairs) << 16 | np.ascontiguousarray(components, "S2").view(">u2")
+class _Found(NamedTuple):
+    """The stored rows of one key, and for each the numbers of its two sensors at their positions."""
+
+    rows: Rows
+    places: np.ndarray
 
 
 class Store(Pairs):
@@ -51,41 +63,51 @@ class Store(Pairs):
     """
 
     def __init__(self, path: Path, show_progress: bool = True) -> None:
-        self.path, self._settings = path, layout.read_settings(path)
+        self.path, self._settings = path, read_settings(path)
         self.parameters: Mapping[str, Any] = MappingProxyType(self._settings.parameters)
-        self._numbering, self._files = Numbering(), list[_File]()
-        self._sites: dict[str, Site] = {}
-        codes, kept, left_out = np.empty(0, np.int64), 0, self._run_omissions()
-        folders = layout.chunk_folders(path)
-        for folder in progress(folders, len(folders), "opening" if show_progress else None):
-            indexes = [layout.read_index(file, self._settings) for file in layout.result_files(folder)]
-            start, found, sensors = layout.folder_start(folder), [codes], dict[str, layout.SensorRecord]()
-            for index, holding in layout.in_force(indexes, self._numbering):
-                numbers = self._numbering.of(index.sensors)
-                own = _codes(numbers[index.pairs], index.components)
-                holds = np.isin(own >> 16, holding)
-                kept += len(own)
-                self._files.append(
-                    _File(index.path, start, numbers, np.flatnonzero(~holds), own if kept < 1e7 else None)
-                )
-                found.append(own[holds])
-                sensors = {sensor.id: sensor for sensor in index.sensors} | sensors
-                left_out += index.left_out if holding.size else []
-            for sensor in sensors.values():
-                left_out += [*sensor.failures, *sensor.bad_files, *sensor.left_out]
-                if sensor.id not in self._sites or not self._sites[sensor.id].known:
-                    self._sites[sensor.id] = sensor.site
-            codes = np.unique(np.concatenate(found))
-        ids, order = list(self._numbering.numbers), self.parameters["components"]
+        self._numbering, self._places, self._files = Numbering(), Numbering(), list[_File]()
+        self._rows_indexed, self._days = 0, list[int]()
+        self._ahead: tuple[Key | None, dict[Key, _Found]] = None, {}
+        codes, left_out = np.empty(0, np.int64), self._run_omissions()
+        for held, sums in self._each_day("opening" if show_progress else None):
+            self._days.append(held.day.start)
+            codes = np.unique(np.concatenate([codes, *map(self._register, [*sums, *held.files])]))
+            left_out += [*held.summed.omissions(), *held.own.omissions()]
+        self._sites: list[Site] = [site for _, site in self._places.numbers]
+        ids, order = list(self._numbering.numbers), [*self.parameters["components"], ""]
         keys = [
-            (ids[code >> 40], ids[code >> 16 & 0xFFFFFF], (code & 0xFFFF).to_bytes(2).decode())
-            for code in codes.tolist()
+            (ids[a], ids[b], c.decode())
+            for (a, b), c in zip(ends_of(codes).tolist(), components_of(codes), strict=True)
         ]
-        keys.sort(key=lambda key: (key[0], key[1], order.index(key[2])))
+        keys.sort(key=lambda key: (key[0], key[1], order.index(key[2] if key[2] in order else "")))
         reach = round(self.parameters["max_lag"] * self.parameters["sampling_rate"])
         self._lags = np.arange(-reach, reach + 1) / self.parameters["sampling_rate"]
         self._step = provenance("correlate_archive", **self.parameters)
         super().__init__(keys, list({str(item): item for item in left_out}.values()), len(self._lags), show_progress)
+
+    def _each_day(self, label: str | None = None) -> Iterator[tuple[Holdings, list[Holder]]]:
+        """Yield what is in force on each day, in order; and with the first day of a sum, its files."""
+        settings, numbering = self._settings, self._numbering
+        groups: dict[Path | None, set[int]] = {}
+        for start in map(layout.folder_start, layout.folders(self.path)):
+            groups.setdefault(layout.sum_folder(self.path, start, settings.recipe["substack"]), set()).add(start)
+        groups = {folder: set[int]() for folder in layout.folders(self.path, layout.SUMS)} | groups
+        for folder in sorted(groups, key=str):
+            sums = read_folder(folder, settings, numbering)
+            starts = sorted(groups[folder].union(*(holder.file.days for holder in sums)))
+            for start in progress(starts, len(starts), label):
+                files = read_folder(layout.chunk_folder(self.path, start), settings, numbering)
+                yield Holdings(Calendar(settings, start), files, sums, numbering), sums * (start == starts[0])
+
+    def _register(self, holder: Holder) -> np.ndarray:
+        """Note where a file's results are, and return their keys."""
+        file, live = holder.file, holder.results(self._numbering)
+        sensors, span = self._numbering.of(name for name, _ in file.sensors), (min(file.days), max(file.days))
+        self._rows_indexed += file.samples.windows.size
+        index = (file.keys, file.samples) if self._rows_indexed < _INDEXED_ROWS else None
+        span = span[0], span[1] + self._settings.chunk
+        self._files.append(_File(file.path, span, sensors, self._places.of(file.sensors), np.flatnonzero(~live), index))
+        return renumbered(file.keys[live], sensors)
 
     def _run_omissions(self) -> list[Omission]:
         file = self.path / layout.LEFT_OUT
@@ -99,58 +121,121 @@ class Store(Pairs):
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]} | in {self.path}>"
 
-    def _rows(
-        self, keys: Sequence[Key], span: tuple[Any, Any] = (None, None), samples: bool = True
-    ) -> list[list[Rows]]:
-        """Return for each key its rows from each file, in order of time. Each file is opened once."""
-        numbers = np.array([[self._numbering.numbers[name] for name in key[:2]] for key in keys])
-        wanted = _codes(numbers, np.array([key[2] for key in keys], "S2"))
-        parts: list[list[Rows]] = [[] for _ in keys]
-        chunk = np.timedelta64(self._settings.chunk, "ns")
-        for file in self._files:
-            outside = (span[0] is not None and file.start + chunk <= span[0]) or (
-                span[1] is not None and file.start >= span[1]
-            )
-            if outside or not np.isin(numbers, file.sensors).all(axis=1).any():
-                continue
-            if (codes := file.codes) is None:
-                index = layout.read_index(file.path, self._settings)
-                codes = _codes(file.sensors[index.pairs], index.components)
-            current = np.delete(np.arange(len(codes)), file.replaced)
-            _, mine, theirs = np.intersect1d(wanted, codes[current], assume_unique=True, return_indices=True)
-            if mine.size:
-                order = np.argsort(theirs)
-                rows = layout.read_rows(file.path, current[theirs[order]], samples)
-                for i, key in enumerate(mine[order]):
-                    keep = rows.windows[i] > 0
-                    keep &= True if span[0] is None else rows.starttime[i].view("M8[ns]") >= span[0]
-                    keep &= True if span[1] is None else rows.starttime[i].view("M8[ns]") < span[1]
-                    parts[key].append(Rows(*(values[i][keep] if values.size else values for values in rows)))
-        return parts
+    def _results_in(self, file: _File, wanted: np.ndarray) -> tuple[Samples, np.ndarray, np.ndarray, np.ndarray]:
+        """Return a file's samples, its results that have one of some sorted keys, which of those, and their places."""
+        own, samples = file.contents or ((read := read_index(file.path, self._settings)).keys, read.samples)
+        keys = renumbered(own, file.sensors)
+        keys[file.replaced] = -1
+        which = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
+        results = np.flatnonzero(wanted[which] == keys)
+        return samples, results, which[results], file.places[ends_of(own[results])]
 
-    def _assemble(self, key: Key, parts: list[Rows]) -> Correlogram | None:
-        if not any(len(part.windows) for part in parts):
+    def _rows(self, keys: Sequence[Key], span: tuple[Any, Any] = (None, None)) -> list[_Found]:
+        """Return each key's rows that start within a span (datetime64), as they are stored. Each file is read once."""
+        numbers = np.array([[self._numbering.numbers[name] for name in key[:2]] for key in keys])
+        wanted, order = np.unique(encode(numbers, [key[2] for key in keys]), return_inverse=True)
+        first, stop = self._reach(span)
+        involved = np.zeros(len(self._numbering.numbers), bool)
+        involved[numbers[:, 0]] = True
+        hits, owners = [], [np.empty(0, int)]
+        for file in self._files:
+            if file.span[1] > first and file.span[0] < stop and involved[file.sensors].any():
+                samples, results, which, places = self._results_in(file, wanted)
+                starts = samples.starttime[results]
+                if (keep := (samples.windows[results] > 0) & (starts >= first) & (starts < stop)).any():
+                    hits.append((samples, results, keep, places))
+                    owners.append(which[np.nonzero(keep)[0]])
+        owner = np.concatenate(owners)
+        targets = np.argsort(np.argsort(owner, kind="stable"))
+        found = _Found(Rows.zeros((len(owner),), self._npts), np.zeros((len(owner), 2), int))
+        for (samples, results, keep, places), end in zip(hits, np.cumsum([len(o) for o in owners[1:]]), strict=True):
+            target = targets[end - keep.sum() : end]
+            for values, read in zip(found.rows, samples.read(results), strict=True):
+                values[target] = read.reshape(-1, *read.shape[2:]) if keep.all() else read[keep]
+            found.places[target] = places[np.nonzero(keep)[0]]
+        edges = np.append(0, np.cumsum(np.bincount(owner, minlength=len(wanted))))
+        parts = [slice(edges[i], edges[i + 1]) for i in order]
+        return [_Found(found.rows.take(part), found.places[part]) for part in parts]
+
+    def _reach(self, span: tuple[Any, Any]) -> tuple[int, int]:
+        """Return the times in ns between which to read. Where days are summed, substacks are read whole."""
+        limits = np.iinfo(np.int64)
+        first, stop = (
+            end if t is None else int(t.astype("M8[ns]").astype(np.int64))
+            for t, end in zip(span, (limits.min, limits.max), strict=True)
+        )
+        if not self._summed:
+            return first, stop
+        length = 2**64 if self.parameters["substack"] == "all" else round(self.parameters["substack"] * 1e9)
+        return max(first - length, limits.min), min(stop + length, limits.max)
+
+    @cached_property
+    def _summed(self) -> bool:
+        return any(file.path.parents[1].name == layout.SUMS for file in self._files)
+
+    def _substacks(self, found: _Found) -> _Found:
+        """Put rows in order of time, and average the parts of each substack, unless a sensor's position differs."""
+        numbers = row_numbers(found.rows.starttime, self.parameters["substack"])
+        if (np.diff(numbers) > 0).all():
+            return found
+        order = np.argsort(found.rows.starttime, kind="stable")
+        labels = Numbering().of(zip(numbers[order].tolist(), *found.places[order].T.tolist(), strict=True))
+        rows, places = Rows.zeros((labels.max() + 1,), self._npts), np.zeros((labels.max() + 1, 2), int)
+        while order.size:
+            own, first = np.unique(labels, return_index=True)
+            rows.add(own, found.rows.take(order[first]))
+            places[own] = found.places[order[first]]
+            order, labels = np.delete(order, first), np.delete(labels, first)
+        return _Found(rows, places)
+
+    def _assemble(self, key: Key, found: _Found, span: tuple[Any, Any] = (None, None)) -> Correlogram | None:
+        rows, places = self._substacks(found)
+        if self._summed and any(time is not None for time in span):
+            starts = rows.starttime.view("M8[ns]")
+            keep = (span[0] is None or starts >= span[0]) & (span[1] is None or starts < span[1])
+            rows, places = rows.take(keep), places[keep]
+        if not len(places):
             return None
-        data, windows, starts, ends = (np.concatenate(values) for values in zip(*parts, strict=True))
         source, receiver, components = key
-        meta = pair_fields(source, receiver, self._sites[source], self._sites[receiver])
-        correlogram = Correlogram(
-            data,
+        ends = ([self._sites[i] for i in dict.fromkeys(own)] for own in places.T.tolist())
+        meta = pair_fields(source, receiver, *(next((s for s in sites if s.known), Site()) for sites in ends))
+        times = {"starttime": rows.starttime.view("M8[ns]"), "endtime": rows.endtime.view("M8[ns]")}
+        return Correlogram(
+            rows.data,
             self._lags,
-            rows={"starttime": starts.view("M8[ns]"), "endtime": ends.view("M8[ns]"), "windows": windows},
-            weights=windows,
+            rows=times | {"windows": rows.windows},
+            weights=rows.windows,
             meta=meta | {"components": components, "kind": "noise", "operator": self.parameters["operator"]},
             processing=[self._step],
             left_out=self._left_out_of(source, receiver),
         )
-        substack = self.parameters["substack"]
-        whole = substack == "window" or self._settings.chunk % round(substack * 1e9) == 0
-        return correlogram if whole else correlogram.substack(substack)  # a substack that spans days is stored in parts
 
+    @cached_property
     def _pair_bytes(self) -> float:
-        substack, step = self.parameters["substack"], self.parameters["window"] * (1 - self.parameters["overlap"])
-        rows = self._settings.chunk / 1e9 / (step if substack == "window" else max(substack, step)) + 1
-        return 4.0 * self._npts * rows * len({file.start for file in self._files})
+        """About the most that the stored rows of a pair take."""
+        rows = Calendar(self._settings, self._days[0]).rows if self._days else 1
+        return (4.0 * self._npts + 100) * max(rows, 1) * max(len({file.path.parent for file in self._files}), 1)
+
+    @cached_property
+    def _order(self) -> tuple[list[Key], dict[Key, int]]:
+        return list(self), {key: i for i, key in enumerate(self)}
+
+    def _stored(self, key: Key) -> _Found:
+        """Return a key's rows. If it follows the one that was last asked for, read those after it too."""
+        last, ahead = self._ahead
+        self._ahead = key, ahead if key in ahead else {}
+        if key in ahead:
+            return ahead[key]
+        del ahead
+        keys, places = self._order
+        count = max(int(_READ_AHEAD / self._pair_bytes), 1) if last and places[last] + 1 == places[key] else 1
+        batch = keys[places[key] : places[key] + count]
+        try:
+            found = self._rows(batch)
+        except InterfError:  # the damage may be to another pair
+            return self._rows([key])[0]
+        self._ahead = key, dict(zip(batch, found, strict=True)) if count > 1 else {}
+        return found[0]
 
     def _correlogram(self, source: str, receiver: str, components: str) -> Correlogram:
         key = (source, receiver, components)
@@ -159,18 +244,18 @@ class Store(Pairs):
                 raise UnknownPairError(f"The store holds {source} deconvolved by {receiver}, which cannot be reversed.")
             return self._correlogram(receiver, source, components[::-1]).reverse()
         require_memory(
-            3 * self._pair_bytes(), "This correlogram", "Stack a range of dates at a time with `obspy-interf stack`."
+            3 * self._pair_bytes, "This correlogram", "Stack a range of dates at a time with `obspy-interf stack`."
         )
-        correlogram = self._assemble(key, self._rows([key])[0])
+        correlogram = self._assemble(key, self._stored(key))
         assert correlogram is not None
         return correlogram
 
     def _correlograms(self, keys: Sequence[Key], span: tuple[Any, Any] = (None, None)) -> Iterator[list[Correlogram]]:
         """Yield in batches the correlograms of those keys that have rows starting within ``span`` (datetime64)."""
-        size = max(int(_BATCH / self._pair_bytes()), 1)
+        size = max(int(_BATCH / self._pair_bytes), 1)
         batches = [keys[first : first + size] for first in range(0, len(keys), size)]
         for batch in progress(batches, len(batches), "stacking" if self._progress else None):
-            made = map(self._assemble, batch, self._rows(batch, span))
+            made = [self._assemble(key, found, span) for key, found in zip(batch, self._rows(batch, span), strict=True)]
             yield [correlogram for correlogram in made if correlogram is not None]
 
     def _stacks(self, method: str, options: dict[str, Any]) -> Iterator[Trace]:
@@ -179,17 +264,16 @@ class Store(Pairs):
 
     def _coverage(self) -> tuple[list[str], np.ndarray, np.ndarray]:
         """Return the sensors, the start of each day, and the most windows that any pair of a sensor has in that day."""
-        ids, starts = list(self._numbering.numbers), np.unique([file.start for file in self._files])
-        windows = np.zeros((len(ids), len(starts)), int)
-        for file in self._files:
-            pairs = layout.read_index(file.path, self._settings).pairs
-            if (current := np.delete(np.arange(len(pairs)), file.replaced)).size:
-                counts = layout.read_rows(file.path, current, samples=False).windows.sum(axis=1)
-                np.maximum.at(
-                    windows[:, np.searchsorted(starts, file.start)], file.sensors[pairs[current]], counts[:, None]
-                )
+        ids = list(self._numbering.numbers)
+        windows, columns = np.zeros((len(ids), len(self._days)), int), {day: i for i, day in enumerate(self._days)}
+        for held, _ in self._each_day():
+            if held.day.start in columns and len(ledger := Ledger.join([held.own, held.summed])):
+                entries = ledger.keys_in(self._numbering)
+                keys = np.unique(entries[(ends_of(entries) < len(ids)).all(axis=1)])
+                counts = np.bitwise_count(ledger.union(entries, keys, held.day.width)).sum(axis=1, dtype=int)
+                np.maximum.at(windows[:, columns[held.day.start]], ends_of(keys), counts[:, None])
         order = np.argsort(ids)
-        return [ids[i] for i in order], starts, windows[order]
+        return [ids[i] for i in order], np.array(self._days, "M8[ns]"), windows[order]
 
 
 def open_store(path: "str | os.PathLike[str]", *, progress: bool = True) -> Store:

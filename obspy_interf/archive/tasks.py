@@ -9,7 +9,6 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from obspy import Trace
@@ -21,23 +20,22 @@ from ..core.resources import in_background, limit_threads, progress, thread_map
 from ..io.miniseed import overrun
 from ..io.waveforms import read_file
 from ..noise.options import NoiseOptions
-from ..noise.plan import Pairing, find_members
+from ..noise.plan import Link, Pairing, find_members
 from ..noise.products import tile_order
 from ..noise.spectra import Spectra
 from ..records.metadata import Metadata
 from ..records.segments import own_grid
-from .catalog import DAY, SPILL, Entry
-from .layout import Inputs, ResultIndex, Rows, SensorRecord, Settings, chunk_folder, digest, write_result
+from .catalog import SPILL
+from .days import Calendar
+from .holdings import Earlier
+from .inputs import Source
+from .layout import DAY, chunk_folder
+from .ledger import Ledger, SensorRecord, encode, ends_of, renumbered
+from .merging import Merger, mean_rows
+from .results import Results, write_result
+from .settings import Settings
 
 _ONE_AT_A_TIME = threading.Lock()  # a task uses all of a worker's threads, and all of its memory allowance
-
-
-class Source(NamedTuple):
-    """Where one sensor's day is."""
-
-    id: str
-    entries: list[Entry]
-    inputs: Inputs
 
 
 @dataclass
@@ -45,7 +43,7 @@ class Outcome:
     """What some work came to."""
 
     pairs: int = 0
-    results: int = 0
+    """The keys that were worked on."""
     left_out: list[Omission] = field(default_factory=list)
     bad_files: list[Omission] = field(default_factory=list)
     failures: list[Omission] = field(default_factory=list)
@@ -55,25 +53,13 @@ class Outcome:
         for name, value in vars(other).items():
             setattr(self, name, getattr(self, name) + value)
 
-    def note(self, sensor: SensorRecord) -> None:
-        """Count in what went wrong with a sensor."""
-        self.add(Outcome(0, 0, sensor.left_out, sensor.bad_files, sensor.failures))
-
-
-def window_numbers(options: NoiseOptions, start: int, end: int) -> range:
-    """Return the windows that start between two times in ns. So each window belongs to exactly one day."""
-    return range(*(math.ceil(options.grid.position(time) / options.step) for time in (start, end)))
-
-
-def substack_spans(options: NoiseOptions, numbers: range, substack: float | str) -> list[tuple[int, int]]:
-    """Return the places of the windows that are averaged into each row."""
-    if isinstance(substack, str):
-        return [(i, i + 1) for i in range(len(numbers))]
-    length = round(substack * 1e9)
-    sizes = [
-        len(list(same)) for _, same in itertools.groupby(numbers, lambda n: options.grid.ns(n * options.step) // length)
-    ]
-    return list(itertools.pairwise([0, *itertools.accumulate(sizes)]))
+    def note(self, ledger: Ledger) -> None:
+        """Count in what went wrong with a ledger's sensors and pairs."""
+        self.left_out += ledger.left_out
+        for sensor in ledger.sensors:
+            self.left_out += sensor.left_out
+            self.bad_files += sensor.bad_files
+            self.failures += sensor.failures
 
 
 @dataclass(frozen=True)
@@ -85,12 +71,11 @@ class Task:
     options: NoiseOptions
     metadata: Metadata | None
     start: int
-    span: tuple[int, int]
-    """The times to read, in ns."""
     sequence: int
     sources: list[Source]
-    pairs: np.ndarray
-    """(pairs, 2) places in ``sources``. Every pair has a resident end."""
+    keys: np.ndarray
+    """What to compute: sorted keys by places in ``sources``. Each has a resident end."""
+    earlier: Earlier | None
     resident: int
     passing: int
     pairs_per_file: int
@@ -103,43 +88,48 @@ class Task:
             return self._run(start)
 
     def _run(self, start: Callable[..., None]) -> Outcome:
-        windows = window_numbers(self.options, self.start, self.start + self.settings.chunk)
-        autos = bool((self.pairs[:, 0] == self.pairs[:, 1]).any())
-        spectra = Spectra(self.resident + self.passing, np.array(windows), self.options, autos)
-        outcome, latest = Outcome(), self.pairs.max(axis=1)
+        day, ends = Calendar(self.settings, self.start), ends_of(self.keys)
+        autos = bool((ends[:, 0] == ends[:, 1]).any())
+        spectra = Spectra(self.resident + self.passing, np.array(day.numbers), self.options, autos)
+        outcome, latest, folder = Outcome(), ends.max(axis=1), chunk_folder(self.store, self.start)
         records: list[SensorRecord] = []
         edges = [0, *range(self.resident, len(self.sources), self.passing or 1), len(self.sources)]
         for first, stop in itertools.pairwise(edges):
             del records[self.resident :]
             jobs = list(enumerate(self.sources[first:stop], len(records)))
-            records += thread_map(lambda job: self._load(*job, spectra, windows), jobs, self.label and "conditioning")
-            for record in records[-len(jobs) :]:
-                outcome.note(record)
-            pairs = self.pairs[(latest >= first) & (latest < stop)]
-            slots = np.where(pairs < self.resident, pairs, pairs - first + self.resident)
-            slots = slots[tile_order(slots)]
-            parts = [slots[i : i + self.pairs_per_file] for i in range(0, len(slots), self.pairs_per_file)]
+            label = self.label and "conditioning"
+            records += thread_map(lambda job: self._load(*job, spectra, day.numbers), jobs, label)
+            places = np.arange(len(self.sources))
+            slots = np.where(places < self.resident, places, places - first + self.resident)
+            keys = renumbered(self.keys[(latest >= first) & (latest < stop)], slots)
+            keys, size = keys[tile_order(ends_of(keys))], self.pairs_per_file * len(self.options.components)
+            parts = [np.sort(keys[i : i + size]) for i in range(0, len(keys), size)]
             for part in progress(parts, len(parts), self.label and "correlating"):
-                index, rows = self._correlate(part, records, spectra, windows)
-                start(write_result, index, rows, self.options.transform.lags, self.settings)
-                outcome.add(Outcome(len(part), len(index.pairs), index.left_out))
+                ledger, results = self._correlate(part, records, spectra, day)
+                settled = [record.id for record in records], part
+                start(
+                    write_result, folder, self.sequence, self.settings, settled, results, {day.start: ledger.packed()}
+                )
+                outcome.pairs += len(part)
+                outcome.left_out += ledger.left_out
+            outcome.note(Ledger(records[-len(jobs) :]))
         return outcome
 
     def _read(self, source: Source) -> tuple[list[Trace], list[Omission], list[Omission], bool]:
         """Return a sensor's traces, what else lay in its files, the bad files, and whether to try again next time."""
-        traces, left_out, bad_files, retry = [], [], [], False
+        traces, left_out, bad_files, retry, span = [], [], [], False, source.inputs.span
         wanted = {entry.id for entry in source.entries}
         for path, entry in {entry.path: entry for entry in source.entries}.items():
             try:
-                found, problem = read_file(path, span=self.span)
+                found, problem = read_file(path, span=span)
             except OSError as error:
                 found, problem, retry = [], f"cannot be read: {error.strerror}", True
             ids = [".".join(split_id(trace.id)) for trace in found]
-            if entry.rate is None:
+            if entry.named:
                 left_out += [
                     Omission(name, f"it lies in {path}, a file of {entry.id}") for name in sorted(set(ids) - {entry.id})
                 ]
-                if not found and self.span[0] <= entry.start and entry.start + DAY <= self.span[1]:
+                if not found and span[0] <= entry.start and entry.start + DAY <= span[1]:
                     problem = problem or "it holds nothing of the day in its name"
                 if found and not problem and (beyond := overrun(path, entry.start, entry.end)) > SPILL:
                     problem = (
@@ -147,12 +137,9 @@ class Task:
                         "Move it out of the SDS tree, and it is found by its headers"
                     )
             bad_files += [Omission(path, problem)] if problem else []
-            own = wanted if entry.rate is not None else {entry.id}
+            own = {entry.id} if entry.named else wanted
             traces += [
-                part
-                for trace, name in zip(found, ids, strict=True)
-                if name in own
-                for part in _within(trace, self.span)
+                part for trace, name in zip(found, ids, strict=True) if name in own for part in _within(trace, span)
             ]
         return traces, left_out, bad_files, retry
 
@@ -166,43 +153,38 @@ class Task:
         except InterfError as error:
             spectra.clear(slot)
             failures.append(Omission(source.id, str(error)))
-        inputs = source.inputs._replace(digest="") if retry else source.inputs
+        inputs = source.inputs.unread() if retry else source.inputs
         return SensorRecord(
             source.id, members[0].sensor.site if members else Site(), inputs, left_out + lost, bad_files, failures
         )
 
     def _correlate(
-        self, pairs: np.ndarray, records: Sequence[SensorRecord], spectra: Spectra, windows: range
-    ) -> tuple[ResultIndex, Rows]:
-        options = self.options
+        self, keys: np.ndarray, records: Sequence[SensorRecord], spectra: Spectra, day: Calendar
+    ) -> tuple[Ledger, Results]:
+        """Compute some sorted keys of the sensors in memory, and join them to what the store has of them."""
         left_out: list[Omission] = []
-        live = spectra.present.reshape(-1, len(options.letters) * len(windows)).max(axis=1)
+        live = spectra.present.reshape(-1, len(self.options.letters) * len(day.numbers))[: len(records)].max(axis=1)
+        pairs = ends_of(np.unique(keys >> 16) << 16)
         pairing = Pairing([r.id for r in records], [r.site for r in records], pairs).among(np.flatnonzero(live))
-        links = pairing.with_windows(pairing.links(options, left_out), spectra.availability, left_out)
-        spans = substack_spans(options, windows, self.settings.parameters["substack"])
-        data, counts = spectra.means(links, spans)
-        shared = spectra.shared(links)
-        starts = np.array([options.grid.ns(number * options.step) for number in windows])
-        times = np.zeros((2, *counts.shape), np.int64)
-        for k, (first, stop) in enumerate(spans):
-            times[0, :, k] = starts[first + shared[:, first:stop].argmax(axis=1)]
-            times[1, :, k] = starts[stop - 1 - shared[:, first:stop][:, ::-1].argmax(axis=1)] + options.grid.ns(
-                options.npts
-            )
+        links = pairing.links(self.options, left_out)
+        links = list(itertools.compress(links, np.isin(_keys_of(links), keys)))
+        links = pairing.with_windows(links, spectra.availability, left_out)
+        places, offered = np.searchsorted(keys, _keys_of(links)), np.zeros((len(keys), day.width), np.uint8)
+        offered[places] = np.packbits(spectra.shared(links), axis=1)
         used = np.unique(pairs)
-        sensors, settled = [records[slot] for slot in used], np.searchsorted(used, pairs)
-        name = f"{self.sequence:06d}-{digest([[s.id + s.inputs.digest for s in sensors], settled.tobytes()])}.h5"
-        index = ResultIndex(
-            chunk_folder(self.store, self.start) / name,
-            self.sequence,
-            sensors,
-            settled,
-            np.searchsorted(used, np.array([link[:2] for link in links], int).reshape(-1, 2)),
-            np.array([link.components for link in links], "S2"),
-            left_out,
-            int(counts.sum()),
+        sensors = [records[slot] for slot in used]
+        own = renumbered(keys, np.searchsorted(used, np.arange(len(records))))
+        ledger, ends = Ledger(sensors, own, offered, offered, left_out), [sensor[:2] for sensor in sensors]
+        if self.earlier is None:
+            return ledger, Results(ends, own[places], mean_rows(spectra, links, day))
+        merger = Merger(ledger, self.earlier, {source.id: source for source in self.sources}, day)
+        return merger.merged(
+            Results(ends, own[places], mean_rows(spectra, links, day, day.unpack(merger.barred[places])))
         )
-        return index, Rows(data, counts, *times)
+
+
+def _keys_of(links: Sequence[Link]) -> np.ndarray:
+    return encode(np.array([link[:2] for link in links], int).reshape(-1, 2), [link.components for link in links])
 
 
 def _within(trace: Trace, span: tuple[int, int]) -> list[Trace]:

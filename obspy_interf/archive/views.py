@@ -15,6 +15,8 @@ from ..measurements.series import as_correlogram
 from ..noise.options import check_components
 from ..plotting.coverage import plot_coverage
 from . import layout
+from .results import read_index
+from .settings import read_settings
 from .store import Store
 
 if TYPE_CHECKING:
@@ -102,19 +104,20 @@ def draw_coverage(store: Store) -> "Axes":
 
 def damaged_files(path: Path) -> list[str]:
     """Read every file of a store to its end, and return what is wrong with each that fails."""
-    settings, problems = layout.read_settings(path), []
-    files = [file for folder in layout.chunk_folders(path) for file in layout.result_files(folder)]
-    for file in progress(files, len(files), "checking"):
+    settings, problems, files = read_settings(path), [], list(layout.all_result_files(path))
+    for name in progress(files, len(files), "checking"):
         try:
-            if count := len(layout.read_index(file, settings).pairs):
-                layout.read_rows(file, np.arange(count))
+            file = read_index(name, settings)
+            file.samples.read(np.arange(len(file.keys)))
+            for start in file.days:
+                file.ledger(start)
         except InterfError as error:
             problems.append(str(error))
     return problems
 
 
 def _days(store: Store) -> str:
-    days = np.unique([file.start for file in store._files]).astype("M8[D]")
+    days = np.array(store._days, "M8[ns]").astype("M8[D]")
     return f"Days:    {len(np.unique(days))}" + (f", from {days[0]} to {days[-1]}" if days.size else "")
 
 

@@ -31,9 +31,9 @@ def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
     "--inventory", multiple=True, metavar="PATH", help="StationXML (a file or a folder), dataless SEED or a table."
 )
 @click.option("--out", metavar="FOLDER", help="The store to make or add to.  [required]")
-@click.option("--window", type=Duration(), help="The length of a window, in s.  [required]")
-@click.option("--max-lag", type=Duration(), help="The longest lag, in s.  [required]")
-@click.option("--band", type=float, nargs=2, metavar="LOW HIGH", help="The band, in Hz.  [required]")
+@click.option("--window", type=Duration(), help="The length of a window, in s.  [required for a new store]")
+@click.option("--max-lag", type=Duration(), help="The longest lag, in s.  [required for a new store]")
+@click.option("--band", type=float, nargs=2, metavar="LOW HIGH", help="The band, in Hz.  [required for a new store]")
 @click.option("--overlap", type=float, help="The fraction of a window that the next shares.  [default: 0.5]")
 @click.option("--sampling-rate", type=float, help="The rate of the results, in Hz.  [default: the data's lowest]")
 @click.option("--components", multiple=True, help="Such as ZZ,TT; ZNE or ZRT for all nine.  [default: ZZ]")
@@ -58,7 +58,9 @@ def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
 @click.option("--distance", type=float, nargs=2, metavar="LEAST MOST", help="Only the pairs this far apart, in m.")
 @_switch("--auto", ("only",), "Also, or only, pair each sensor with itself.")
 @click.option(
-    "--substack", type=Duration("window"), help="The time averaged into a row, or 'window' for each.  [default: 1d]"
+    "--substack",
+    type=Duration("window", "all"),
+    help="The time averaged into a row; 'window' for each, 'all' for one.  [default: 1d]",
 )
 @click.option("--starttime", metavar="TIME", help="Use no data before this time (UTC).")
 @click.option("--endtime", metavar="TIME", help="Use no data from this time on.")
@@ -76,9 +78,10 @@ def correlate(config: Path | None, dry_run: bool, no_whiten: bool, **flags: Any)
     """Correlate noise from files, folders or a data centre into a store.
 
     INPUTS are files, patterns or folders in any layout and any waveform format that ObsPy reads. Run the same command
-    again to finish an interrupted run, or to take in new days, new stations and changed files.
+    again to finish an interrupted run, or to take in new days, new stations and changed files. A store
+    remembers its options: leave out --window, --max-lag and --band, and all that is not given is as it was.
     """
-    from ..archive.correlate import run_archive
+    from ..archive.correlate import REQUIRED, run_archive
     from ..io.config import read_config
 
     options = {} if config is None else read_config(config, flags, _PATHS, "correlate")
@@ -86,10 +89,10 @@ def correlate(config: Path | None, dry_run: bool, no_whiten: bool, **flags: Any)
     options |= {name: value for name, value in flags.items() if value is not None and value != ()}
     options |= {"whiten": False} if no_whiten else {}
     for name in {"window", "max_lag", "ram_window", "substack"} & options.keys():
-        options[name] = Duration("window").convert(options[name], None, None)
-    if missing := [
-        f"--{name}".replace("_", "-") for name in ("out", "window", "max_lag", "band") if name not in options
-    ]:
+        options[name] = Duration("window", "all").convert(options[name], None, None)
+    known = isinstance(options.get("out"), str) and Path(options["out"], "days").expanduser().is_dir()
+    needed = ["out"] if known else ["out", *REQUIRED]
+    if missing := [f"--{name}".replace("_", "-") for name in needed if name not in options]:
         raise click.UsageError(f"Missing {', '.join(missing)}: give each as a flag or in the file of --config.")
     report = run_archive(**options, dry_run=dry_run, exclude=[config] if config else [])
     click.echo(report)

@@ -196,7 +196,7 @@ def test_plain_h5py_reads_the_documented_layout(data, expected, tmp_path):
     run(data, None, tmp_path / "out")
     (path,) = (tmp_path / "out/days/2020-01-02").glob("*.h5")
     with h5py.File(path) as file:
-        assert (file.attrs["format"], file.attrs["version"]) == ("INTERF-STORE", 1)
+        assert (file.attrs["format"], file.attrs["version"]) == ("INTERF-STORE", 2)
         first, second = (file["sensors"][i].decode() for i in file["pairs"][4])
         assert_same(file["data"][4, 0], expected[first, second].substack(86400).data[1])
         assert (file["lags"][0], file["windows"][4, 0], file["starttime"][4, 0]) == (-60, 48, (DAY0 + 86400).ns)

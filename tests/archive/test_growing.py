@@ -1,0 +1,288 @@
+"""A store takes parts of days, other pairs and late data in any order, and is as small as its rows."""
+
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import obspy_interf as oi
+from obspy_interf.archive import store as store_module
+from obspy_interf.archive.correlate import run_archive
+from obspy_interf.archive.results import Samples
+from tests.archive import released
+from tests.archives import DAY0, OPTIONS, assert_equal_results, command, in_memory, network, write_days
+from tests.probes import assert_same, names, seismometer
+
+DATA = Path(__file__).parents[1] / "data"
+SLOW = {"window": 7200, "max_lag": 200, "band": (0.005, 0.02)}
+
+
+def slow_network(stations, days, **options):
+    return network(stations, days, sampling_rate=0.05, band=(0.003, 0.022), **options)
+
+
+def work(*arguments, **options):
+    return run_archive(*arguments, **options).outcome.pairs
+
+
+def windows_of(path):
+    """Return the windows that each pair holds by its ledger, having checked that its rows count the same."""
+    store, found = oi.open_store(path), {}
+    for held, _ in store._each_day():
+        for ledger in (held.own, held.summed):
+            for key, bits in zip(ledger.keys.tolist(), ledger.held, strict=True):
+                pair = ledger.sensors[key >> 40].id, ledger.sensors[key >> 16 & 0xFFFFFF].id, "ZZ"
+                found.setdefault(pair, []).extend(held.day.starts[held.day.unpack(bits)].tolist())
+    for key in store:
+        assert len(set(found[key])) == len(found[key]) == store[key].rows["windows"].sum()
+    return {(key, start) for key in store for start in found[key]}
+
+
+STREAM, INVENTORY = slow_network(3, 4)
+WHOLE = oi.correlate_noise(STREAM, INVENTORY, min_coverage=1, **SLOW)
+
+
+@settings(max_examples=10, deadline=None, derandomize=True, database=None)
+@given(
+    cuts=st.lists(st.integers(1, 4 * 4320 - 1), min_size=2, max_size=4, unique=True),
+    substack=st.sampled_from(["window", 30_000, 86_400, 2 * 86_400, 200_000, "all"]),
+    by_time=st.booleans(),
+    random=st.randoms(use_true_random=True),
+)
+def test_no_order_or_cut_of_the_same_data_takes_a_window_away(cuts, substack, by_time, random):
+    edges = [DAY0 + 20 * cut for cut in (0, *sorted(cuts), 4 * 4320)]
+    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):
+        folder, options = Path(name), SLOW | {"substack": substack, "min_coverage": 1}
+        STREAM.write(str(folder / "whole"), "MSEED")
+        runs = []
+        for i in range(len(edges) - 1):
+            first, last = edges[i], edges[min(i + random.choice([1, 1, 2]), len(edges) - 1)]
+            (folder / str(i)).mkdir()
+            for trace in STREAM:  # the same names in every folder
+                trace.slice(first, last - 20).write(str(folder / str(i) / trace.id), "MSEED")
+            runs.append((folder / "whole", {"starttime": first, "endtime": last}) if by_time else (folder / str(i), {}))
+        before = set()
+        for inputs, limits in random.sample(runs, len(runs)) + runs[:1]:
+            try:
+                store = oi.correlate_archive(inputs, INVENTORY, out=folder / "out", **options, **limits)
+            except oi.InterfError as error:
+                assert "window" in str(error)  # the piece is too short
+                continue
+            before, earlier = windows_of(folder / "out"), before
+            assert earlier <= before
+            for key in store:
+                held = np.isin(WHOLE[key].rows["starttime"].astype(int), [time for own, time in before if own == key])
+                assert_same(store[key].stack(), WHOLE[key][held].stack())
+        store = oi.correlate_archive(folder / "whole", INVENTORY, out=folder / "out", **options)
+        assert_equal_results(store, WHOLE)
+        assert work(folder / "whole", INVENTORY, out=folder / "out", **options) == 0
+
+
+def test_a_morning_and_an_afternoon_are_quiet_and_then_cost_nothing(tmp_path):
+    noon = DAY0 + 43200
+    for name, part in (("am", STREAM.slice(None, noon - 20)), ("pm", STREAM.slice(noon, noon + 43180))):
+        part.write(str(tmp_path / "incoming"), "MSEED")  # one path, used again
+        part.write(str(tmp_path / name), "MSEED")
+        store = oi.correlate_archive(tmp_path / "incoming", INVENTORY, out=tmp_path / "out", **SLOW)
+    assert store["S00", "S01"].rows["windows"].tolist() == [22]
+    assert work(tmp_path / "incoming", out=tmp_path / "out") == 0
+    store = oi.correlate_archive([tmp_path / "am", tmp_path / "pm"], out=tmp_path / "out")
+    assert_equal_results(store, oi.correlate_noise(STREAM.slice(None, noon + 43180), INVENTORY, **SLOW))
+
+
+@pytest.mark.parametrize("substack", [86400, "all"])
+def test_a_changed_file_replaces_its_windows_or_the_run_says_why_not(tmp_path, substack):
+    data, out = write_days(STREAM, tmp_path / "data", range(4)), tmp_path / "out"
+    work(data, INVENTORY, out=out, substack=substack, **SLOW)
+    changed = STREAM.copy()
+    changed[1].data[4320:8640] *= -1
+    changed[1].data[5000:6000] = 0
+    write_days(changed[1:2], data, [1])
+    before = windows_of(out)
+    with pytest.warns(oi.InterfWarning, match=r"SY.S01..HH from 2020-01-02.* Give all the files"):
+        oi.correlate_archive(data / "1", out=out)
+    assert windows_of(out) == before
+    with pytest.warns(oi.InterfWarning):
+        assert work(data, out=out) == 6
+        store = oi.open_store(out)
+        assert_equal_results(store, oi.correlate_noise(changed, INVENTORY, **SLOW))
+    assert "Give all" not in names(store.left_out)
+
+
+def size_of(folder):
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def test_sixty_days_in_long_rows_are_small_at_every_moment(tmp_path, monkeypatch):
+    stream, inventory = slow_network(4, 60)
+    stream.write(str(tmp_path / "data"), "MSEED")
+    options, sizes, replace = SLOW | {"max_lag": 6000}, [], Path.replace
+    daily = oi.correlate_archive(tmp_path / "data", inventory, out=tmp_path / "daily", **options)
+    monkeypatch.setattr(Path, "replace", lambda *both: (sizes.append(size_of(tmp_path / "long")), replace(*both)))
+    long = oi.correlate_archive(tmp_path / "data", inventory, out=tmp_path / "long", substack=30 * 86400, **options)
+    assert max(sizes) < size_of(tmp_path / "daily") / 5
+    for key in daily:
+        assert_same(long[key], theirs := daily[key].substack(30 * 86400))
+        assert all(np.array_equal(long[key].rows[name], theirs.rows[name]) for name in theirs.rows)
+    assert np.array_equal(long._coverage()[2], daily._coverage()[2])
+    span = (np.datetime64("2020-01-05"), np.datetime64("2020-01-20"))
+    assert next(long._correlograms(list(long), span))[0].rows["windows"].tolist() == [720]
+
+    reads, read = [], Samples.read
+    monkeypatch.setattr(Samples, "read", lambda *both: (reads.append(1), read(*both))[1])
+    monkeypatch.setattr(store_module, "_READ_AHEAD", 3.1 * daily._pair_bytes)
+    for (key, correlogram), stack in zip(oi.open_store(tmp_path / "daily").items(), long.stack(), strict=True):
+        assert_same(correlogram.stack(), stack)
+        assert correlogram.meta["receiver"] == key[1]
+    assert len(reads) - len(long._files) == 3 * 60  # the first pair alone, and then three at a time
+
+
+def test_one_row_grows_day_by_day_and_takes_late_data(tmp_path):
+    stream, inventory = slow_network(3, 5)
+    data, out = tmp_path / "data", tmp_path / "out"
+    options = SLOW | {"window": 7700, "min_coverage": 0.4, "sampling_rate": 0.045}
+    costs = []
+    for day in range(5):
+        write_days(stream[:2] if day == 1 else stream, data, [day])
+        costs.append(work(data, inventory, out=out, substack="all", **options))
+    assert costs[-1] == 6  # the new day and the one before it
+    write_days(stream[2:], data, [1])
+    assert run_archive(data, out=out, dry_run=True).planned == work(data, out=out) == 10  # that station's summed days
+    store = oi.open_store(out)
+    assert_equal_results(store, oi.correlate_noise(stream, inventory, **options))
+    assert len(store["S00", "S02"]) == 1
+    assert len(list(out.glob("*/*/*.h5"))) == 2
+    assert not store.left_out
+
+
+def test_a_run_that_stops_at_any_step_of_summing_loses_nothing_and_counts_nothing_twice(tmp_path, monkeypatch):
+    data, changed = write_days(STREAM, tmp_path / "data", range(2)), STREAM.slice(None, DAY0 + 3 * 86400 - 1).copy()
+    work(data, INVENTORY, out=tmp_path / "start", substack="all", **SLOW)
+    changed[2].data[:1000] *= -1
+    write_days(changed[2:], data, [0])
+    write_days(changed, data, [2])
+    expected, before = oi.correlate_noise(changed, INVENTORY, **SLOW), windows_of(tmp_path / "start")
+    for step in range(99):
+        out, count = shutil.copytree(tmp_path / "start", tmp_path / str(step)), iter(range(999))
+
+        def stopping(function, count=count, step=step):
+            def call(path, *arguments, **options):
+                if ".h5" in str([path, *arguments]) and next(count) >= step:
+                    raise KeyboardInterrupt
+                return function(path, *arguments, **options)
+
+            return call
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "replace", stopping(Path.replace))
+            patch.setattr(Path, "unlink", stopping(Path.unlink))
+            try:
+                work(data, out=out)
+                break
+            except KeyboardInterrupt:
+                pass
+        assert {item for item in before if "S02" not in item[0][1]} <= windows_of(out)
+        assert_equal_results(oi.correlate_archive(data, out=out), expected)
+        assert len(list(out.glob("*/*/*.h5"))) <= 3
+    assert step > 8
+
+
+def test_days_at_another_position_are_not_summed_with_the_rest(tmp_path):
+    data, moved = write_days(STREAM, tmp_path / "data", range(4)), INVENTORY.copy()
+    moved[0][1][0].latitude = moved[0][1][0].latitude + 0.1
+    work([data / "0", data / "1"], INVENTORY, out=tmp_path / "out", substack="all", **SLOW)
+    work([data / "2", data / "3"], moved, out=tmp_path / "out")
+    store = oi.open_store(tmp_path / "out")
+    (found,) = store._rows([("SY.S00..HH", "SY.S01..HH", "ZZ")])
+    assert store._substacks(found).rows.windows.tolist() == [47, 47]
+    assert len(store["S00", "S02"]) == 1
+
+
+@pytest.mark.parametrize("as_path", [False, True])
+def test_the_store_remembers_options_pairs_and_stations(tmp_path, as_path):
+    stream, inventory = slow_network(3, 2)
+    inventory[0][1][0].dip = 90
+    for i, station in enumerate(inventory[0]):
+        station[0].response = seismometer(0.01 * (i + 1))
+    inventory.write(str(tmp_path / "stations.xml"), "STATIONXML")
+    data, out = write_days(stream, tmp_path / "data", range(2)), tmp_path / "out"
+    options = SLOW | {"normalize": "ram", "source": "S01", "remove_response": True}
+    work(data / "0", tmp_path / "stations.xml" if as_path else inventory, out=out, substack=43200, **options)
+    assert command("correlate", data, "--out", out).exit_code == 0
+    (tmp_path / "stations.xml").unlink()
+    assert work(data, out=out) == 0
+    store = oi.open_store(out)
+    assert_equal_results(store, oi.correlate_noise(stream, inventory, **options))
+    assert len(store["S01", "S00"]) == 4
+    for other in ({"normalize": "onebit"}, {"substack": 86400.0}, SLOW):
+        with pytest.raises(oi.InterfError, match="different parameters"):
+            work(data, out=out, **other)
+    assert command("correlate", data, "--out", tmp_path / "new").exit_code == 2
+
+
+@pytest.mark.parametrize("substack", [86400, "all"])
+def test_other_pairs_and_components_add_only_what_is_new(tmp_path, substack):
+    stream, inventory = slow_network(3, 3, love_velocity=3500)
+    data, out = write_days(stream, tmp_path / "data", range(2)), tmp_path / "out"
+    options = SLOW | {"out": out, "substack": substack}
+    assert work(data, inventory, source="S01", **options) == 4
+    assert work(data, inventory, **options) == 2  # S01 to S00 serves for S00 to S01
+    assert work(data, inventory, components="ZZ,TT", pairs=[("S00", "S02")], **options) == 2
+    assert work(data, inventory, source="S01", **options) == 0
+    write_days(stream, data, [2])
+    store, expected = (
+        oi.correlate_archive(data, out=out),
+        oi.correlate_noise(stream, inventory, components="ZZ,TT", **SLOW),
+    )
+    assert [(a[3:6], b[3:6], c) for a, b, c in store] == [
+        ("S00", "S02", "ZZ"),
+        ("S00", "S02", "TT"),
+        ("S01", "S00", "ZZ"),
+        ("S01", "S02", "ZZ"),
+    ]
+    for key in store:
+        assert_same(store[key].stack(), expected[key].stack())
+    assert store.parameters["components"] == ("ZZ", "TT")
+
+
+@pytest.mark.parametrize("name", ["store-v1-growing", "store-v2"])
+def test_a_store_of_each_version_opens_whole_and_takes_new_days(tmp_path, name):
+    out, data = shutil.copytree(DATA / name, tmp_path / "out"), released.write(tmp_path / "data", released.FIRST)
+    with warnings.catch_warnings(action="ignore"):
+        expected = oi.correlate_noise(
+            sum((released.records(*hours) for hours in released.FIRST[1:]), released.records(0, 6)), **released.OPTIONS
+        )
+    assert_equal_results(oi.open_store(out), expected)
+    assert work(data, out=out) == 0
+    before = windows_of(out)
+    work(released.write(tmp_path / "later", released.LATER), out=out)
+    assert before < windows_of(out)
+    assert len(windows_of(out)) == 191 - 3  # all but those that lie across the cuts
+    work([data, tmp_path / "later"], out=out)
+    assert_equal_results(oi.open_store(out), oi.correlate_noise(released.records(), **released.OPTIONS))
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:1000])])
+def test_a_damaged_root_file_is_written_again(data, expected, records, tmp_path, harm):
+    out = tmp_path / "out"
+    work(data, records[1], out=out, **OPTIONS)
+    harm(out / "store.h5")
+    with pytest.warns(oi.InterfWarning, match="store.h5 is missing or damaged"):
+        assert_equal_results(oi.open_store(out), expected)
+    assert work(data, records[1], out=out) == 0
+    assert_equal_results(oi.open_store(out), in_memory(*records))
+
+    old, inputs = (
+        shutil.copytree(DATA / "store-v1-growing", tmp_path / "old"),
+        released.write(tmp_path / "in", released.FIRST),
+    )
+    harm(old / "store.h5")
+    with pytest.raises(oi.InterfError, match="all the options that made them; these are not the same"):
+        work(inputs, out=old, **released.OPTIONS)
+    assert work(inputs, out=old, substack=864000, **released.OPTIONS) == 0
+    assert len(oi.open_store(old)) == 1
