@@ -17,13 +17,14 @@ from .ledger import encode, ends_of
 Choice = dict[str, Any]
 
 
-def _present(choice: Choice, ids: Sequence[str]) -> Choice:
+def _present(choice: Choice, ids: Sequence[str], left_out: list[Omission]) -> Choice:
     """Return a remembered choice without the stations that this run lacks, unless it lacks them all."""
     names = Names(ids)
 
     def here(name: str) -> bool:
         with suppress(UnknownPairError):
             return bool(names(name))
+        left_out.append(Omission(name, "it is among the chosen pairs, but stands for no one sensor of this run"))
         return False
 
     if pairs := choice["pairs"]:
@@ -51,10 +52,11 @@ def choose_keys(
     """
     earlier, found, errors = np.empty(0, np.int64), [], []
     for choice in [*stored, *(choice for choice in asked if choice not in stored)]:
-        own = dict(_present(choice, ids) if choice in stored else choice)
+        lost = left_out if choice in asked else []
+        own = dict(_present(choice, ids, lost) if choice in stored else choice)
         components = own.pop("components")
         try:
-            pairs = Pairing.choose(ids, sites, Selection(**own), options, left_out if choice in asked else []).pairs
+            pairs = Pairing.choose(ids, sites, Selection(**own), options, lost).pairs
         except InterfError as error:
             errors += [error] * (choice in asked)
             continue

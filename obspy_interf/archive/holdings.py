@@ -105,7 +105,7 @@ class Holdings:
         ledger = Ledger.join([self.own, self.summed])
         if not len(ledger):
             return keys, ledger
-        entries, (known, whole, _) = ledger.keys_in(self.numbering), judge(ledger, sources).all(axis=2)
+        entries, (known, whole, _) = ledger.keys_in(self.numbering), judge(ledger, sources).min(axis=2)
         every = np.unique(entries)
         held = ledger.union(entries, every, self.day.width)[np.searchsorted(every, entries)]
         done = entries[known & ~(ledger.offered & ~held).any(axis=1)]

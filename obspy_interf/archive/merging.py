@@ -1,13 +1,13 @@
 """A task's rows, and how they join what earlier runs stored: no window is lost, and none is counted twice."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.errors import Omission
-from ..noise.plan import Link
+from ..noise.plan import Links
 from ..noise.spectra import Spectra
 from ..records.segments import true_runs
 from .days import Calendar
@@ -22,7 +22,7 @@ _KEPT = (
 )
 
 
-def mean_rows(spectra: Spectra, links: Sequence[Link], day: Calendar, barred: np.ndarray | None = None) -> Rows:
+def mean_rows(spectra: Spectra, links: Links, day: Calendar, barred: np.ndarray | None = None) -> Rows:
     """Return the links' rows from the windows that both ends have, less any that are ``barred`` (links, windows)."""
     shared, spans = spectra.shared(links), list(itertools.pairwise(day.edges.tolist()))
     if barred is None or not (barred := barred & shared).any():
@@ -37,7 +37,7 @@ def mean_rows(spectra: Spectra, links: Sequence[Link], day: Calendar, barred: np
             for a, b in true_runs(~pattern[start:stop]).tolist()
         ]
         if members.size:
-            data, counts = spectra.means([links[i] for i in members], [run[1:] for run in runs])
+            data, counts = spectra.means(links[members], [run[1:] for run in runs])
             for i, (row, _, _) in enumerate(runs):
                 rows.add((members, row), Rows(data[:, i], counts[:, i], *np.zeros((2, len(members)), np.int64)))
     return Rows(rows.data, rows.windows, *day.times(shared & ~barred))
@@ -62,7 +62,7 @@ class Merger:
         keys, pinned = own.keys_in(self._numbering), absent & ~changed.any(axis=1)
         held = day.unpack(own.union(keys, self._keys, day.width))
         short = day.count(held & day.unpack(new.offered)) < self._counts()
-        self._stays = np.isin(self._keys, keys[absent])[:, None] & short
+        self._stays: np.ndarray = np.isin(self._keys, keys[absent])[:, None] & short
         self._stays |= day.count(day.unpack(own.union(np.where(pinned, keys, -1), self._keys, day.width))) > 0
         """(keys, rows): the stored rows that stay."""
         staying = np.packbits(held & day.spread(self._stays), axis=1)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,6 +67,10 @@ def _components(keys: np.ndarray) -> tuple[str, ...]:
     return tuple(name.decode() for name in components_of(np.unique(keys & 0xFFFF)))
 
 
+def _touches(entry: Entry, span: tuple[int, int]) -> bool:
+    return entry.start - SPILL * entry.named < span[1] and entry.end + SPILL * entry.named > span[0]
+
+
 class Plan:
     """The sensors, pairs and days of a request."""
 
@@ -88,6 +92,8 @@ class Plan:
         self.options = replace(request.options, components=components, sampling_rate=rate)
         longest = max(sum(e.end - e.start for e in own) for own in self.channels.values())
         check_effort(self.options, min(longest, DAY, request.limits[1] - request.limits[0]) / 1e9)
+        self.current: Callable[[Entry], list[Entry]] = lambda entry: [entry]
+        """What has become of an entry, where it stood for a file that was yet to be downloaded."""
         self._settle(stored)
 
     def _settle(self, stored: Settings | None) -> None:
@@ -133,7 +139,7 @@ class Plan:
         last = options.grid.ns(windows[-1] * options.step + options.npts) + self._margin
         return (first, last), (max(first, limits[0]), min(last, limits[1]))
 
-    def _among(self, sensors: Any) -> np.ndarray:
+    def _among(self, sensors: Iterable[int]) -> np.ndarray:
         """Return the keys that have both ends among some sensors."""
         present = np.zeros(len(self.ids), bool)
         present[list(sensors)] = True
@@ -157,7 +163,7 @@ class Plan:
             earliest = options.grid.ns(windows[0] * options.step + options.npts - slack)
             latest = options.grid.ns(windows[-1] * options.step + slack)
             for sensor, entries in near[start].items():
-                own = [e for e in entries if e.start - SPILL * e.named < last and e.end + SPILL * e.named > first]
+                own = [entry for entry in entries if _touches(entry, (first, last))]
                 used = self._sensors.serving(own, options.components)
                 if used and max(used[0].start, first) <= latest and min(max(e.end for e in used), last) >= earliest:
                     active[sensor] = own
@@ -181,14 +187,18 @@ class Plan:
 
     def sources(self, start: int) -> dict[str, Source]:
         """Return what each sensor has for a day."""
-        return {
-            self.ids[i]: self._sensors.source(self.ids[i], entries, *self._spans(start), self._legacy)
-            for i, entries in self.days.get(start, {}).items()
-        }
+        sources = {}
+        for i, planned in self.days.get(start, {}).items():
+            day, span = self._spans(start)
+            entries = [entry for expected in planned for entry in self.current(expected) if _touches(entry, span)]
+            if self._sensors.serving(entries, self.options.components):
+                sources[self.ids[i]] = self._sensors.source(self.ids[i], entries, day, span, self._legacy)
+        return sources
 
     def day(self, start: int, held: Holdings) -> Day:
         """Plan a day, given what the store has of it in a numbering that begins with ``ids``."""
-        sources, keys = self.sources(start), self._among(self.days[start])
+        sources = self.sources(start)
+        keys = self._among(i for i in self.days[start] if self.ids[i] in sources)
         remaining, done = held.remaining(keys, sources)
         found = Outcome(len(keys) - len(remaining))
         found.note(done)

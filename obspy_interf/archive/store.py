@@ -173,7 +173,7 @@ class Store(Pairs):
     def _summed(self) -> bool:
         return any(file.path.parents[1].name == layout.SUMS for file in self._files)
 
-    def _substacks(self, found: _Found) -> _Found:
+    def _joined(self, found: _Found) -> _Found:
         """Put rows in order of time, and average the parts of each substack, unless a sensor's position differs."""
         numbers = row_numbers(found.rows.starttime, self.parameters["substack"])
         if (np.diff(numbers) > 0).all():
@@ -189,7 +189,7 @@ class Store(Pairs):
         return _Found(rows, places)
 
     def _assemble(self, key: Key, found: _Found, span: tuple[Any, Any] = (None, None)) -> Correlogram | None:
-        rows, places = self._substacks(found)
+        rows, places = self._joined(found)
         if self._summed and any(time is not None for time in span):
             starts = rows.starttime.view("M8[ns]")
             keep = (span[0] is None or starts >= span[0]) & (span[1] is None or starts < span[1])

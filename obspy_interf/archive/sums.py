@@ -74,7 +74,7 @@ class Keeper:
         for start in days:
             ledger = Ledger.join(holder.ledger(start, self.numbering) for holder in holders)
             keys, filled = ledger.keys_in(self.numbering), ledger.held.any(axis=1)
-            known, whole, _ = judge(ledger, sources(start)).all(axis=2)
+            known, whole, _ = judge(ledger, sources(start)).min(axis=2)
             outdated, partial = np.union1d(outdated, keys[filled & ~known]), np.union1d(partial, keys[filled & ~whole])
             if np.isin(wanted, partial).all():
                 return

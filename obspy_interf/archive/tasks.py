@@ -20,7 +20,7 @@ from ..core.resources import in_background, limit_threads, progress, thread_map
 from ..io.miniseed import overrun
 from ..io.waveforms import read_file
 from ..noise.options import NoiseOptions
-from ..noise.plan import Link, Pairing, find_members
+from ..noise.plan import Pairing, find_members
 from ..noise.products import tile_order
 from ..noise.spectra import Spectra
 from ..records.metadata import Metadata
@@ -167,9 +167,12 @@ class Task:
         pairs = ends_of(np.unique(keys >> 16) << 16)
         pairing = Pairing([r.id for r in records], [r.site for r in records], pairs).among(np.flatnonzero(live))
         links = pairing.links(self.options, left_out)
-        links = list(itertools.compress(links, np.isin(_keys_of(links), keys)))
+        links = links[np.isin(encode(links.ends, links.components), keys)]
         links = pairing.with_windows(links, spectra.availability, left_out)
-        places, offered = np.searchsorted(keys, _keys_of(links)), np.zeros((len(keys), day.width), np.uint8)
+        places, offered = (
+            np.searchsorted(keys, encode(links.ends, links.components)),
+            np.zeros((len(keys), day.width), np.uint8),
+        )
         offered[places] = np.packbits(spectra.shared(links), axis=1)
         used = np.unique(pairs)
         sensors = [records[slot] for slot in used]
@@ -181,10 +184,6 @@ class Task:
         return merger.merged(
             Results(ends, own[places], mean_rows(spectra, links, day, day.unpack(merger.barred[places])))
         )
-
-
-def _keys_of(links: Sequence[Link]) -> np.ndarray:
-    return encode(np.array([link[:2] for link in links], int).reshape(-1, 2), [link.components for link in links])
 
 
 def _within(trace: Trace, span: tuple[int, int]) -> list[Trace]:

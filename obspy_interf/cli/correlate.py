@@ -54,7 +54,7 @@ def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
 @click.option("--water-level", type=float, help="For deconvolution and coherence.  [default: 0.01]")
 @click.option("--arcsine/--no-arcsine", default=None, help="Correct unwhitened one-bit correlations.")
 @click.option("--pair", "pairs", nargs=2, multiple=True, metavar="A B", help="Only this pair. May be repeated.")
-@click.option("--source", metavar="STATION", help="Only the pairs from this virtual source.")
+@click.option("--source", multiple=True, metavar="STATION", help="Only the pairs from this source. May be repeated.")
 @click.option("--distance", type=float, nargs=2, metavar="LEAST MOST", help="Only the pairs this far apart, in m.")
 @_switch("--auto", ("only",), "Also, or only, pair each sensor with itself.")
 @click.option(

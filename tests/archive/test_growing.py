@@ -199,7 +199,7 @@ def test_days_at_another_position_are_not_summed_with_the_rest(tmp_path):
     work([data / "2", data / "3"], moved, out=tmp_path / "out")
     store = oi.open_store(tmp_path / "out")
     (found,) = store._rows([("SY.S00..HH", "SY.S01..HH", "ZZ")])
-    assert store._substacks(found).rows.windows.tolist() == [47, 47]
+    assert store._joined(found).rows.windows.tolist() == [47, 47]
     assert len(store["S00", "S02"]) == 1
 
 
