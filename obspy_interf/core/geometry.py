@@ -1,7 +1,7 @@
 """Positions, distances, azimuths and the directions of components."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -84,11 +84,36 @@ def separation(distance: float | None, first: Site, second: Site) -> float | Non
     return None if distance is None or height is None else math.hypot(distance, height)
 
 
+def many_pair_fields(
+    ids: Sequence[str], sites: Sequence[Site], ends: np.ndarray, sources: Sequence[str] = ()
+) -> Iterator[dict[str, Any]]:
+    """Yield `pair_fields` for each of ``ends``, (pairs, 2) places in ``ids``, with their metadata's ``sources``."""
+    used, pairs = np.unique(ends, return_inverse=True)
+    first, second = pairs.reshape(-1, 2).T
+    names, own = [ids[i] for i in used.tolist()], [sites[i] for i in used.tolist()]
+    notes = [sources[i] if sources else "" for i in used.tolist()]
+    starts, stops = (
+        [site.fields(end) | ({f"{end}metadata": note} if note else {}) for site, note in zip(own, notes, strict=True)]
+        for end in ("source_", "receiver_")
+    )
+    values = paths(own, first, second)
+    plain = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+    for a, b, distance, azimuth, back_azimuth in zip(first.tolist(), second.tolist(), *plain, strict=True):
+        yield {
+            "source": names[a],
+            "receiver": names[b],
+            "distance": distance,
+            "azimuth": azimuth,
+            "back_azimuth": back_azimuth,
+            "separation": separation(distance, own[a], own[b]),
+            **starts[a],
+            **stops[b],
+        }
+
+
 def pair_fields(source: str, receiver: str, first: Site, second: Site) -> dict[str, Any]:
     """Return the entries of ``stats.interf`` that describe a pair's two ends and the path between them."""
-    path = path_between(first, second)._asdict()
-    path["separation"] = separation(path["distance"], first, second)
-    return {"source": source, "receiver": receiver, **path, **first.fields("source_"), **second.fields("receiver_")}
+    return next(many_pair_fields([source, receiver], [first, second], np.array([[0, 1]])))
 
 
 def direction(azimuth: float, dip: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The collection of pairs that a builder or a store returns."""
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from .correlogram import Correlogram
 from .errors import Omission, UnknownPairError, suggestion
-from .ids import split_id
+from .ids import KIND_LETTERS, MOTION, sensor_id, sensor_kind, split_id, unmoved
 from .resources import progress, require_memory, thread_count, thread_map
 from .stacks import check_method
 
@@ -33,18 +34,28 @@ class Names:
     def _spellings(full: str) -> set[str]:
         if full.count(".") < 3:
             return {full}
-        network, station, location, code = split_id(full)
+        network, station, location, code = split_id(plain := unmoved(full))
         tails = [station, f"{station}.{location}", f"{station}.{location}.{code}"]
-        return {*tails, *(f"{network}.{tail}" for tail in tails)}
+        return {
+            start + tail + end for start in ("", f"{network}.") for tail in tails for end in ("", full[len(plain) :])
+        }
 
     def __call__(self, name: Any) -> str:
-        """Return the one id that ``name`` stands for. A channel id stands for its sensor."""
+        """Return the one id that ``name`` stands for: of ground motion before any other, and at its first place."""
+        return self.each(name)[0]
+
+    def each(self, name: Any) -> list[str]:
+        """Return the ids that ``name`` stands for: a sensor of each kind, at all its places. A channel id will do."""
         name = str(name)
-        matches = self._matches.get(name) or (self._matches.get(name[:-1], []) if name.count(".") >= 3 else [])
-        if len(matches) > 1 and name not in matches:
-            raise UnknownPairError(f"{name!r} is ambiguous: it could be {' or '.join(map(repr, matches))}.")
+        matches = self._matches.get(name) or (self._matches.get(sensor_id(name), []) if name.count(".") >= 3 else [])
+        if len(matches) == 1:
+            return matches
+        matches = [full for full in matches if name in (full, unmoved(full))] or matches
+        sensors = list(dict.fromkeys(map(unmoved, matches)))
+        if len(set(map(sensor_kind, sensors))) < len(sensors):
+            raise UnknownPairError(f"{name!r} is ambiguous: it could be {' or '.join(map(repr, sensors))}.")
         if matches:
-            return name if name in matches else matches[0]
+            return sorted(matches, key=lambda full: (sensor_kind(full) != MOTION, full))
         for item in self._left_out:
             if name in self._spellings(item.what):
                 raise UnknownPairError(f"{name!r} was left out. {item}")
@@ -59,7 +70,8 @@ class Pairs(Mapping[Key, Correlogram]):
     ``pairs["UV05", "UV06"]`` and ``pairs["UV06", "UV05", "TT"]`` give the pair in the order asked for. A name is a
     station code, or more of the id (``NET.STA.LOC.CH``) where that is ambiguous. A channel of a
     `DenseArray` goes by its index. Without components, the key means ZZ,
-    or the only components there are. As a mapping, its keys are (source id, receiver id, components).
+    or the only components there are. As a mapping, its keys are (source id, receiver id, components). A station that
+    moved is a sensor for each place: its name gives the first, and ``"UV05@2021-03-05"`` the one from that day.
 
     Attributes
     ----------
@@ -109,11 +121,15 @@ class Pairs(Mapping[Key, Correlogram]):
             raise UnknownPairError(
                 f"A key is two stations and optionally components, as in pairs['A', 'B', 'ZZ']; got {key!r}."
             )
-        source, receiver = self._names(key[0]), self._names(key[1])
+        ends = list(itertools.product(self._names.each(key[0]), self._names.each(key[1])))
         default = self._components[0] if len(self._components) == 1 else "ZZ"
-        components = str(key[2]).upper() if len(key) == 3 else default
-        if self._has(source, receiver, components):
-            return source, receiver, components
+        components = str(key[2]).upper().replace("H", "P") if len(key) == 3 else default
+        # As in the options, ZZ stands for what sensors of another kind have.
+        others = [name for name in self._components if components == "ZZ" and set(name) <= KIND_LETTERS.keys()]
+        for name, (source, receiver) in itertools.product([components, *others], ends):
+            if self._has(source, receiver, name) and (name == components or sensor_kind(ends[0][0]) != MOTION):
+                return source, receiver, name
+        source, receiver = ends[0]
         message = f"There is no {components} pair from {source} to {receiver}."
         held = [f"{c} from {a} to {b}" for a, b, c in self._keys if {a, b} == {source, receiver}]
         lost = [str(item) for item in self.left_out if source in item.what or receiver in item.what]
@@ -128,15 +144,17 @@ class Pairs(Mapping[Key, Correlogram]):
 
     def _left_out_of(self, source: str, receiver: str) -> list[Omission]:
         """Return the omissions that concern either end of a pair."""
-        return [item for name in dict.fromkeys((source, receiver)) for item in self._left_out_by_sensor.get(name, ())]
+        names = dict.fromkeys((unmoved(source), source, unmoved(receiver), receiver))
+        return [item for name in names for item in self._left_out_by_sensor.get(name, ())]
 
     @cached_property
     def _left_out_by_sensor(self) -> dict[str, list[Omission]]:
         ids = {name for key in self._keys for name in key[:2]} if self.left_out else set()
+        ids |= set(map(unmoved, ids))
         found: dict[str, list[Omission]] = {}
         for item in self.left_out:
-            channel = item.what not in ids and "." in item.what  # of a sensor; not a number in a dense array
-            found.setdefault(item.what[:-1] if channel else item.what, []).append(item)
+            channel = item.what not in ids and item.what.count(".") >= 3  # of a sensor; not a number in a dense array
+            found.setdefault(sensor_id(item.what) if channel else item.what, []).append(item)
         return found
 
     def __getitem__(self, key: tuple[str, ...]) -> Correlogram:

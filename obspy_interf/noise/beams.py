@@ -19,6 +19,7 @@ from ..core.errors import (
     warn_left_out,
 )
 from ..core.geometry import Site
+from ..core.ids import MOTION, sensor_kind
 from ..core.lines import plane
 from ..core.pairs import Names, Pairs
 from ..core.resources import require_memory, thread_count, thread_map
@@ -170,9 +171,13 @@ def _array(pairs: NoisePairs, stations: Sequence[str] | None, letter: str) -> tu
     if isinstance(stations, str):
         raise InterfError(f"stations={stations!r} must be a list of at least three stations.")
     slots, left_out = [], []
-    for name in pairs._ids if stations is None else dict.fromkeys(map(names, stations)):
+    chosen = list(pairs._ids if stations is None else dict.fromkeys(map(names, stations)))
+    mixed = len(set(map(sensor_kind, chosen))) > 1
+    for name in chosen:
         slot = pairs._keys.slots[name]
-        if not pairs._sites[slot].known:
+        if mixed and sensor_kind(name) != MOTION:
+            left_out.append(Omission(name, f"it records {sensor_kind(name)}, and a beam takes one kind of sensor"))
+        elif not pairs._sites[slot].known:
             left_out.append(Omission(name, "it has no coordinates, which a beam needs"))
         elif not spectra.present[spectra.channel(slot, letter)].any():
             left_out.append(Omission(name, "it has no window of this component"))

@@ -12,7 +12,8 @@ from obspy import Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import Omission, UnknownPairError
-from ..core.geometry import pair_fields
+from ..core.geometry import many_pair_fields
+from ..core.ids import sensor_kind
 from ..core.pairs import Key, Pairs
 from ..core.resources import require_memory
 from ..core.traces import lag_trace, provenance
@@ -71,25 +72,25 @@ class NoisePairs(Pairs):
         common_mode: bool,
     ) -> None:
         self._spectra, self._links, self._options, self._along = spectra, links, spectra.options, along
-        self._ids, self._sites = pairing.ids, pairing.sites
+        self._ids, self._sites, self._sources = pairing.ids, pairing.sites, pairing.sources
         self._step = provenance("correlate_noise", **asdict(self._options), common_mode=common_mode)
         super().__init__(_Keys(pairing, links), left_out, len(self._options.transform.lags), progress)
 
     def _has(self, source: str, receiver: str, components: str) -> bool:
-        return super()._has(source, receiver, components) or (receiver, source, components) in self._keys
+        alike = sensor_kind(source) == sensor_kind(receiver)
+        return super()._has(source, receiver, components) or (alike and (receiver, source, components) in self._keys)
 
     def _metas(self, links: Links) -> Iterator[dict[str, Any]]:
         """Yield ``stats.interf`` of each link, but for what depends on its rows."""
         along = np.full(links.ends.shape, np.nan) if self._along is None else self._along[links.ends]
         shared = {"kind": "noise", "operator": self._options.operator}
-        described = (pair_fields(self._ids[a], self._ids[b], self._sites[a], self._sites[b]) for a, b, _ in links)
+        described = many_pair_fields(self._ids, self._sites, links.ends, self._sources)
         for meta, components, (first, second) in zip(described, links.components.tolist(), along.tolist(), strict=True):
             meta["components"] = components
             meta |= shared
             if first == first and second == second:
                 meta["source_position"], meta["receiver_position"] = first, second
-                rise = meta.get("receiver_elevation", 0) - meta.get("source_elevation", 0)
-                meta["offset"] = math.copysign(math.hypot(meta["distance"], rise), second - first)
+                meta["offset"] = math.copysign(meta["separation"] or meta["distance"], second - first)
             yield meta
 
     def _links_of(self, keys: Sequence[Key]) -> Links:

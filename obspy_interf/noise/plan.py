@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from obspy import Trace
 
-from ..core.errors import InterfError, Omission
+from ..core.errors import InterfError, Omission, nothing_left
 from ..core.geometry import Site, paths
+from ..core.ids import KIND_LETTERS
 from ..core.operators import IMPULSIVE
 from ..core.resources import require_memory
 from ..records.metadata import Metadata
+from ..records.moves import split_moves
 from ..records.sensors import Sensor, find_sensors
+from .kinds import companions, fitting, letters_of, suited, wanted_kinds
 from .options import NoiseOptions
 from .selection import Selection
 
@@ -29,6 +32,7 @@ class Member(NamedTuple):
     groups: tuple[str, ...]
     """The sets of components that are processed together, such as ``("Z", "NE")``."""
     lacking: tuple[Omission, ...]
+    """What it cannot give, and the doubts about what it can."""
 
     @property
     def letters(self) -> str:
@@ -44,15 +48,19 @@ class Member(NamedTuple):
 def find_members(
     traces: Iterable[Trace], metadata: Metadata | None, options: NoiseOptions
 ) -> tuple[list[Member], list[Omission]]:
-    """Sort traces into sensors, decide what each gives, and say which channels cannot serve."""
-    sensors, left_out = find_sensors(traces, metadata, options.band[1])
-    return [_member(sensor, options) for sensor in sensors], left_out
+    """Sort traces into sensors, one for each place; decide what each gives, and say which channels cannot serve."""
+    traces = list(traces)
+    kinds = wanted_kinds(options, (trace.stats.channel for trace in traces))
+    sensors, left_out = find_sensors(traces, metadata, options.band[1], kinds=kinds)
+    return [_member(sensor, options) for sensor in split_moves(sensors, left_out)], left_out
 
 
 def _member(sensor: Sensor, options: NoiseOptions) -> Member:
-    asked = set("".join(options.components))
+    own = set("".join(options.components)) & set(letters_of(sensor.id, options.components))
+    asked = {"Z" if letter in KIND_LETTERS else letter for letter in own}
     found, lacking = [], []
-    for group in filter(options.letters.__contains__, ("Z", "NE")):
+    groups = ["Z"] * ("Z" in asked) + ["NE"] * bool(asked - {"Z"})
+    for group in groups:
         if sensor.can_form(group):
             found.append(group)
             continue
@@ -60,6 +68,7 @@ def _member(sensor: Sensor, options: NoiseOptions) -> Member:
         found += alone
         if group == "Z" or asked - {"Z", *alone}:
             lacking.append(sensor.lacking(group))
+    lacking += sensor.doubts("".join(groups if lacking else found), bool(options.remove_response))
     return Member(sensor, tuple(found), tuple(lacking))
 
 
@@ -105,6 +114,8 @@ class Pairing:
     sites: Sequence[Site]
     pairs: np.ndarray
     """(pairs, 2) places in ``ids``."""
+    sources: Sequence[str] = ()
+    """Where each sensor's metadata came from, if that is known."""
 
     @classmethod
     def choose(
@@ -117,6 +128,12 @@ class Pairing:
     ) -> "Pairing":
         """Choose the pairs, and refuse R and T if no sensor has a position."""
         pairs = selection.choose(ids, sites, left_out)
+        if selection.auto == "only" and set("".join(options.components)) & KIND_LETTERS.keys():
+            pairs = np.concatenate([pairs, np.array(companions(ids, np.unique(pairs).tolist()), int).reshape(-1, 2)])
+        pairs = suited(ids, pairs, options.components, selection.pairs is None and selection.source is None)
+        if not len(pairs):
+            raise nothing_left(f"No pair of sensors has the components {', '.join(options.components)}.", left_out)
+        left_out += _mixed_frames(ids, sites)
         if (rotated := _rotated(options)) and not any(site.known for site in sites):
             raise InterfError(f"{', '.join(rotated)} needs coordinates: pass an inventory or a station table.")
         return cls(ids, sites, pairs)
@@ -140,7 +157,8 @@ class Pairing:
     def compact(self) -> "Pairing":
         """Keep the `used` sensors, numbered afresh."""
         used = self.used
-        return Pairing([self.ids[i] for i in used], [self.sites[i] for i in used], np.searchsorted(used, self.pairs))
+        ids, sites = [self.ids[i] for i in used], [self.sites[i] for i in used]
+        return Pairing(ids, sites, np.searchsorted(used, self.pairs), [self.sources[i] for i in used if self.sources])
 
     def _all_links(self, components: Sequence[str]) -> Links:
         """Return these components of every pair."""
@@ -150,7 +168,8 @@ class Pairing:
         radials = np.full(pairs.shape, np.nan)
         if set("".join(components)) & set("RT"):
             radials = radial_azimuths(self.sites, pairs)
-        return Links(pairs.repeat(len(components), axis=0), letters, radials.repeat(len(components), axis=0))
+        links = Links(pairs.repeat(len(components), axis=0), letters, radials.repeat(len(components), axis=0))
+        return links if (fits := fitting(self.ids, pairs, components)).all() else links[fits.ravel()]
 
     def links(self, options: NoiseOptions, left_out: list[Omission]) -> Links:
         """Return the components of the pairs that the geometry and the operator allow."""
@@ -186,6 +205,16 @@ class Pairing:
             for first, second, components in links[each & ~shared]
         ]
         return links[shared]
+
+
+def _mixed_frames(ids: Sequence[str], sites: Sequence[Site]) -> list[Omission]:
+    """Name the sensors whose kind of coordinates, degrees or local metres, is not that of most."""
+    if not isinstance(sites, list):  # the channels of a dense array are all of one kind
+        return []
+    local, degrees = ([i for i, s in enumerate(sites) if getattr(s, axis) is not None] for axis in ("x", "latitude"))
+    own, other = ("x and y", "degrees") if len(local) < len(degrees) else ("degrees", "x and y")
+    reason = f"its position is in {own} and most are in {other}, so its pairs with those have no distance"
+    return [Omission(ids[i], reason) for i in (local if len(local) < len(degrees) else degrees)]
 
 
 def radial_azimuths(sites: Sequence[Site], pairs: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Which pairs to correlate."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -57,9 +58,11 @@ class Selection:
         """Return the chosen (first, second) sensor numbers, as (pairs, 2), adding to ``left_out``."""
         names, count = Names(ids, left_out), len(ids)
         number, sites = {name: i for i, name in enumerate(ids)}, list(sites)
-        selves = list(dict.fromkeys(number[names(name)] for name in self.sources)) or list(range(count))
+        selves = [number[full] for name in self.sources for full in names.each(name)]
+        selves = list(dict.fromkeys(selves or range(count)))
         if self.pairs is not None:
-            chosen = np.array(list(dict.fromkeys((number[names(a)], number[names(b)]) for a, b in self.pairs)))
+            named = (ends for a, b in self.pairs for ends in itertools.product(names.each(a), names.each(b)))
+            chosen = np.array(list(dict.fromkeys((number[a], number[b]) for a, b in named)))
             selves = np.unique(chosen).tolist()
         elif self.auto == "only":
             chosen = np.empty((0, 2), int)

@@ -129,13 +129,7 @@ def find_sensors(
             left_out[Omission(trace.id, reason)] = None
         else:
             groups.setdefault(sensor_id(trace.id), {}).setdefault(".".join(split_id(trace.id)), []).append(trace)
-    sensors, lost = describe_sensors(groups, metadata, left_out, radial_from), list(left_out)
-    if radial_from is None:
-        from .moves import split_moves
-
-        sensors = split_moves(sensors, lost)
-        lost += [doubt for sensor in sensors if sensor.can_form("Z") for doubt in sensor.doubts("Z", False)]
-    return sensors, lost
+    return describe_sensors(groups, metadata, left_out, radial_from), list(left_out)
 
 
 def describe_sensors(

@@ -41,7 +41,13 @@ _BASES = {
     "RAD|RADS|RADIANS?": Unit(ROTATION, 0, 1.0),
     "DEG|DEGREES?": Unit(ROTATION, 0, math.pi / 180),
 }
-_WHOLE = {"1/S": Unit(STRAIN, 1, 1.0), "M3/M3": Unit(STRAIN, 0, 1.0), "N/M2": Unit(PRESSURE, 0, 1.0)}
+_WHOLE = {
+    "1/S": Unit(STRAIN, 1, 1.0),
+    "S-1": Unit(STRAIN, 1, 1.0),
+    "M/S/M": Unit(STRAIN, 1, 1.0),
+    "M3/M3": Unit(STRAIN, 0, 1.0),
+    "N/M2": Unit(PRESSURE, 0, 1.0),
+}
 _PER_SECOND = re.compile(r"(.+?)(?:(/S)(2|/S|S)?|S-([12]))")
 
 
@@ -60,7 +66,7 @@ def parse_unit(spelling: str | None) -> Unit | None:
     text = re.split(r"\s+-\s+(?=[A-Za-z])", text.strip())[0]  # RESP files add a description
     mega = 1e9 if text == "MPa" else 1  # the one unit in which the prefix's case counts, as SEED has only capitals
     text = re.sub(r"[\s*^().·_{}\[\]]", "", re.sub(r"\s*\bPER\b\s*", "/", text.upper()))
-    text = re.sub(r"SEC(OND)?S?", "S", text).replace("SQUARED", "2")
+    text = re.sub(r"SEC(OND)?S?", "S", text.replace("SQUARED", "2"))
     if text in _WHOLE:
         return _WHOLE[text]
     order = 0
