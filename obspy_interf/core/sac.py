@@ -51,7 +51,7 @@ _GREEN = [f": green_function(geometry={geometry!r}" for geometry in ("surroundin
 
 def ascii_only(text: str) -> str:
     """Return text as SAC and miniSEED can hold it."""
-    return text.encode("ascii", "replace").decode()
+    return re.sub("[^ -~]", "?", text)
 
 
 @lru_cache(4096)
@@ -77,13 +77,14 @@ def shortened(names: Sequence[str]) -> list[str]:
 
 def _checksum(text: str, event: str, station: str) -> int:
     """Tie the full names to the standard headers, so that an edit of either shows. It fits a float32."""
-    return zlib.crc32(f"{text}|{event}|{ascii_only(station)[:_WIDTH]}".replace(" ", "").encode()) % 2**24
+    station = "" if station.startswith("-12345") else ascii_only(station)[:_WIDTH]  # as ObsPy reads it back
+    return zlib.crc32(f"{text}|{event}|{station}".replace(" ", "").encode()) % 2**24
 
 
 def sac_header(fields: Mapping[str, Any], station: str, processing: Sequence[str]) -> dict[str, Any]:
     """Return ``stats.sac`` for a result with this ``stats.interf`` and station code."""
     names = [str(fields.get(name) or "") for name in ("source", "receiver", "components")]
-    text, event = "|".join(map(_escaped, shortened(names))), ascii_only(names[0][-16:])
+    text, event = "|".join(map(_escaped, shortened(names))), ascii_only(names[0][-16:]).replace("-12345", "_12345")
     sac: dict[str, Any] = _CONSTANT | {"kevnm": event, "user9": _checksum(text, event, station)}
     sac.update(zip(_TEXT, (text[i : i + _WIDTH] for i in range(0, len(text), _WIDTH)), strict=False))
     sac["kuser2"] = ascii_only(f"{fields.get('kind') or ''!s:.3}/{fields.get('operator') or ''!s:.4}")

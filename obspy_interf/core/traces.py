@@ -10,6 +10,7 @@ from obspy.core.util import AttribDict
 
 from .._version import __version__
 from .errors import InterfError
+from .ids import unmoved
 from .sac import ascii_only, sac_header
 
 STANDARD_FIELDS = (
@@ -59,6 +60,7 @@ def lag_trace(
 
 def receiver_codes(receiver: str) -> tuple[str, str, str]:
     """Return the network, station and location codes for a receiver: a sensor id, NET.STA or any other name."""
+    receiver = unmoved(receiver)
     if re.fullmatch(r"\w*\..+\.[\w-]*\.\w*", receiver):
         network, rest = receiver.split(".", 1)
         station, location, _ = rest.rsplit(".", 2)

@@ -83,11 +83,11 @@ def is_bare(trace: Trace) -> bool:
     return abs(first_lag(trace, correlation=True) or 0) < max(stats.delta / 2, 1e-3 * ("sac" in stats))
 
 
-def looks_two_sided(traces: Sequence[Trace], *, correlations: bool = True) -> bool:
+def looks_two_sided(traces: Sequence[Trace], *, strict: bool = False) -> bool:
     """Tell whether zero lag seems to be in the middle of these traces, from the mean of their envelopes.
 
     Either the two halves mirror each other, or there is a middle sample and the energy is balanced about it. That
-    is so of any long record too, so it counts only for traces that are known to be ``correlations``.
+    is so of any plain noise too, so it does not count if ``strict``.
     """
     usable = [t.data for t in traces if t.data.dtype.kind in "iuf" and len(t.data) >= 8 * _BLOCKS]
     envelopes = []
@@ -105,7 +105,7 @@ def looks_two_sided(traces: Sequence[Trace], *, correlations: bool = True) -> bo
     if comparable and np.corrcoef(left, right)[0, 1] > _MIRRORED:
         return True
     balance = np.interp(0.5, np.cumsum(energy), np.linspace(0, 1, 2 * _BLOCKS + 1)[1:])
-    return bool(correlations and abs(balance - 0.5) < _CENTRAL and all(len(data) % 2 for data in usable))
+    return bool(not strict and abs(balance - 0.5) < _CENTRAL and all(len(data) % 2 for data in usable))
 
 
 def trace_distance(trace: Trace) -> float | None:

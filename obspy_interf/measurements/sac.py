@@ -10,7 +10,7 @@ from ..core.geometry import Site, path_between
 from ..core.ids import sensor_id
 from ..core.sac import own_fields, own_version, standard_fields
 
-COMPONENT = "[ZNERT12]"
+COMPONENT = "[ZNERT12P]"
 _WRONG_UNITS = {"m": 1e3, "degrees": 1 / 111.19}  # what dist is in place of km, by its ratio to the true distance
 _AGREEMENT = 0.02  # spherical earths and heights change a distance by less
 _ROUNDING = 5.0  # m: what single precision does to two longitudes

@@ -83,11 +83,11 @@ def as_stack(trace: Trace) -> Trace:
     return as_stacks([trace])[0]
 
 
-def seem_centred(traces: Sequence[Trace]) -> bool:
+def seem_centred(traces: Sequence[Trace], *, strict: bool = False) -> bool:
     """Tell whether traces that do not say where zero lag is seem to have it in the middle."""
     bare = [trace for trace in traces if is_bare(trace)]
-    undated = all(first_lag(trace, correlation=True) is not None for trace in bare)
-    return any(map(_from_msnoise, bare)) or looks_two_sided(bare, correlations=undated)
+    dated = any(first_lag(trace, correlation=True) is None for trace in bare)  # and so probably records
+    return any(map(_from_msnoise, bare)) or looks_two_sided(bare, strict=strict or dated)
 
 
 def _from_msnoise(trace: Trace) -> bool:

@@ -9,6 +9,7 @@ from obspy import UTCDateTime
 from ...core.errors import InterfError
 from ...measurements.lags import on_grid
 from ...measurements.sac import site_of
+from .names import channel_pair
 from .stacks import Saved
 
 _CODES = ("network", "station", "location", "channel")
@@ -29,8 +30,7 @@ def attributes(dataset: Any) -> dict[str, Any]:
 
 def _pair(first: list[str], second: list[str]) -> dict[str, Any]:
     """Describe a pair from the four codes of each channel."""
-    source, receiver = (".".join(codes)[:-1] for codes in (first, second))
-    return {"source": source, "receiver": receiver, "components": first[3][-1:] + second[3][-1:], "kind": "noise"}
+    return channel_pair(".".join(first), ".".join(second)) | {"kind": "noise"}
 
 
 def _yam_length(key: str) -> float | None:
@@ -46,7 +46,7 @@ def read_yam(file: Any) -> Iterator[Saved]:
         if "station1" not in held:
             raise InterfError("it holds waveforms, but not with the two stations that yam gives a correlation")
         fields = _pair(*([str(held[f"{code}{end}"]) for code in _CODES] for end in "12"))
-        start, key, delta = UTCDateTime(held["starttime"]), str(held.get("key", "")), 1 / float(held["sampling_rate"])
+        start, key, delta = UTCDateTime(held["starttime"]), str(held.get("key", "")), float(held["delta"])
         length = _yam_length(key)
         fields |= {"starttime": start, "endtime": None if length is None else start + length, "series": key}
         fields |= {"windows": int(held.get("num", 1))}

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from obspy import UTCDateTime
 
-from ...core.ids import sensor_id
+from ...core.ids import KIND_LETTERS, channel_kind, sensor_id, split_channel
 from ...measurements.sac import COMPONENT, station_of
 
 DAY = 86400
@@ -30,6 +30,14 @@ _MSNOISE = re.compile(
 )
 _FASTPCC = re.compile(r"(\w+)\.(\w*)(\w)\.(\w+)\.(\w*)(\w)_(ccgn|cc1b|w?pcc[\d.]*)_\d{4}\.\d{3}(\.\d\d){3}")
 _OCLOC = re.compile(r"([^_]+)_([^_]+)_(\d{9,10})_(\d+(?:\.\d+)?)")  # the middle in s since 1970, and the days stacked
+
+
+def channel_pair(first: str, second: str) -> dict[str, Any]:
+    """Return the source, the receiver and the components of a correlation between two channels, from their ids."""
+    letters = {kind: letter for letter, kind in KIND_LETTERS.items()}
+    codes = [name.rsplit(".", 1)[1] for name in (first, second)]
+    components = "".join(letters.get(channel_kind(code)) or split_channel(code)[1] for code in codes)
+    return {"source": sensor_id(first), "receiver": sensor_id(second), "components": components}
 
 
 def _stem(path: str) -> str:
@@ -58,6 +66,8 @@ def own_name(path: str) -> dict[str, Any]:
     fields: dict[str, Any] = dict(
         zip(("source", "receiver", "components"), map(unquote, match.groups("")), strict=False)
     )
+    if match[4] or match[5]:
+        fields["series"] = "/".join(filter(None, [match[5], match[4] and "moving"]))
     return fields | ({"starttime": start[0]} if (start := _dates(match[4] or "")[0]) else {})
 
 
@@ -87,7 +97,7 @@ def fastpcc_name(path: str) -> dict[str, Any]:
 
 def _two_names(text: str) -> list[str]:
     """Return the two names that make up a text, such as A_B, A-B, A.B, N.A_N.B or N_A_N_B; else nothing."""
-    for mark in ("__", ":", "_", "-", "."):
+    for mark in ("__", "--", ":", "_", "-", "."):
         words = text.split(mark)
         if len(words) == 4 and max(len(words[0]), len(words[2])) <= 2 and "." not in "".join(words):
             words = [".".join(words[:2]).strip("."), ".".join(words[2:]).strip(".")]
@@ -122,7 +132,7 @@ def _pair_in(text: str) -> dict[str, Any]:
     # Whatever follows two station codes, as in A_B_bandpassed, is dropped.
     ends = _two_names(text) or _two_names((re.match(r"[A-Z\d.]+[-_][A-Z\d.]+(?=_[a-z])", text) or [""])[0])
     if len(ends) == 2 and all(end.count(".") == 3 and len(end.rsplit(".", 1)[1]) == 3 for end in ends):
-        fields["components"], ends = ends[0][-1] + ends[1][-1], [sensor_id(end) for end in ends]
+        return channel_pair(*ends) | fields
     return fields | dict(zip(("source", "receiver"), map(unquote, ends), strict=False))
 
 
@@ -131,6 +141,8 @@ def any_name(path: str) -> dict[str, Any]:
     if match := _OCLOC.fullmatch(_stem(path)):
         middle, half = UTCDateTime(int(match[3])), float(match[4]) * DAY / 2
         return {"source": match[1], "receiver": match[2], "starttime": middle - half, "endtime": middle + half}
+    if (own := own_name(path)) and (own["source"].count(".") >= 3 or "%" in Path(path).name):
+        return own
     dates, rest = _dates(_stem(path))
     fields = _pair_in(rest)
     if _is_components(rest.strip("_-.")):
@@ -142,8 +154,6 @@ def any_name(path: str) -> dict[str, Any]:
             dates = dates or found[0]
         elif "source" not in fields and folder.isupper():  # as station codes are, and folders such as my_data are not
             fields = _pair_in(folder) | fields
-    if "source" in fields and (own := own_name(path)) and own["source"].count(".") >= 3:
-        fields |= own
     return fields | dict(zip(("starttime", "endtime"), dates if len(dates) <= 2 else [], strict=False))
 
 

@@ -14,12 +14,14 @@ from obspy import UTCDateTime
 from ...core.errors import InterfError
 from ...measurements.sac import site_of
 from .hdf5 import attributes, datasets
+from .names import channel_pair
 from .stacks import Saved
 
 _SPAN = re.compile(r"(\d{4}(?:_\d\d){5})T(\d{4}(?:_\d\d){5})")
 _STATIONS = re.compile(r"(\w*\.[^_]+)_(\w*\.[^_]+)")
 _CHANNELS = re.compile(r"(\w{3})(?:_(\w\w))?_(\w{3})(?:_(\w\w))?")
 _OPERATORS = {"xcorr": "correlation", "deconv": "deconvolution", "coherency": "coherence"}
+_ROUND_TIME = 300  # s
 _NOTCH = 0.05  # of its neighbours; NoisePy leaves about 1e-4 of them at zero lag
 
 
@@ -44,8 +46,8 @@ def _late_by(rows: Iterable[np.ndarray]) -> int:
 
 def _correlation(stations: Iterable[str], channels: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """Describe a pair from each end's NET.STA, and its (channel, location)."""
-    ids = [f"{station}.{place}.{code}".upper() for station, (code, place) in zip(stations, channels, strict=True)]
-    return {"source": ids[0][:-1], "receiver": ids[1][:-1], "components": ids[0][-1] + ids[1][-1]}
+    ends = zip(stations, channels, strict=True)
+    return channel_pair(*(f"{station}.{place}.{code.upper()}" for station, (code, place) in ends))
 
 
 def _stack(path: str, name: str, components: str) -> dict[str, Any]:
@@ -55,6 +57,12 @@ def _stack(path: str, name: str, components: str) -> dict[str, Any]:
     fields = dict(zip(("source", "receiver"), ends, strict=True)) if all("." in end for end in ends) else {}
     # A substack that was kept is named after its time.
     return fields | {"components": components, "series": "substacks" if re.fullmatch(r"T\d+", name) else name}
+
+
+def _start(time: float) -> UTCDateTime | None:
+    """Return a substack's start. Most are stored in single precision, which moves a round time by up to 64 s."""
+    nearest = round(time / _ROUND_TIME) * _ROUND_TIME
+    return UTCDateTime(nearest if float(np.float32(nearest)) == time else time) if time else None
 
 
 def _saved(entries: list[_Entry], path: str) -> Iterator[Saved]:
@@ -68,11 +76,9 @@ def _saved(entries: list[_Entry], path: str) -> Iterator[Saved]:
     for (fields, held, _), rows in zip(entries, tables, strict=True):
         delta, ends = float(held["dt"]), [site_of(held.get(f"lat{end}"), held.get(f"lon{end}")) for end in "SR"]
         times, counts = (np.resize(held.get(name, 0), len(rows)).tolist() for name in ("time", "ngood"))
-        whole = ("series" in fields and fields["series"] != "substacks") or (
-            np.ndim(held.get("time")) == 0 and "series" not in fields
-        )
+        whole = match and np.ndim(held.get("time")) == 0 and fields.get("series") != "substacks"
         for row, time, count in zip(rows, times, counts, strict=True):
-            start, end = span if whole and match else (UTCDateTime(time) if time else None, None)
+            start, end = span if whole else (_start(time), None)
             known = {"starttime": start, "endtime": end, "windows": int(count) or None, "kind": "noise"}
             known["operator"] = _OPERATORS.get(str(held.get("cc_method")))
             yield Saved(row, -(len(row) // 2 + late) * delta, delta, fields | known).place(*ends)

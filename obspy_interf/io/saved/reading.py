@@ -24,6 +24,7 @@ from ..shots import read_gathers
 from ..stations import load_metadata
 from ..waveforms import find_files, read_file
 from .hdf5 import is_seismic, read_seismic, read_yam
+from .names import msnoise_name
 from .noisepy import read_asdf, read_numpy_store
 from .stacks import Saved, UnknownLagsError
 from .waveforms import from_waveform
@@ -167,14 +168,12 @@ def _place(stacks: list[Saved], metadata: Metadata) -> None:
                 stack.caution(f"the inventory has no position for {name or 'an unnamed station'}")
 
 
-def _is_copy(saved: Saved, seen: dict[Any, list[np.ndarray]]) -> bool:
-    """Tell whether a named stack of a series was read before, as when MSNoise saves both SAC and miniSEED."""
-    key = tuple(str(saved.fields.get(name)) for name in ("source", "receiver", "components", "series", "starttime"))
-    earlier = seen.setdefault(key, []) if saved.fields.get("series") else []
-    if any(np.array_equal(data.astype("f4"), saved.data.astype("f4")) for data in earlier):
-        return True
-    earlier.append(saved.data)
-    return False
+def _is_copy(path: str, saved: Saved, seen: dict[Path, np.ndarray]) -> bool:
+    """Tell whether MSNoise saved this stack in its other format too, and that was read already."""
+    if not msnoise_name(path):
+        return False
+    earlier = seen.setdefault(Path(path).with_suffix(""), saved.data)
+    return earlier is not saved.data and np.array_equal(earlier.astype("f4"), saved.data.astype("f4"))
 
 
 def _of_series(found: list[tuple[str, Any]], pattern: str | None) -> list[tuple[str, Any]]:
@@ -205,7 +204,7 @@ def _gather(files: list[str], request: Request, left_out: list[Omission]) -> lis
         except _DAMAGE as error:
             left_out.append(Omission(path, f"damaged: {type(error).__name__} {error}"))
     plain = [(path, item) for path, item in found if isinstance(item, Trace) and item.stats.starttime.year <= 1971]
-    if request.records and seem_centred([trace for _, trace in plain]):
+    if request.records and seem_centred([trace for _, trace in plain], strict=True):
         raise InterfError(f"Cannot use {plain[0][0]}: it looks two-sided, and does not say where zero lag is. {_ASK}")
     return found
 
@@ -216,8 +215,8 @@ def read_saved(paths: Any, request: Request) -> Stream:
     gathers, files = read_gathers([path for path in find_files(paths) if not path.endswith(_SETTINGS)])
     left_out: list[Omission] = []
     found = _of_series([("", trace) for trace in gathers] + _gather(files, request, left_out), request.series)
-    seen: dict[Any, list[np.ndarray]] = {}
-    found = [(path, item) for path, item in found if isinstance(item, Trace) or not _is_copy(item, seen)]
+    seen: dict[Path, np.ndarray] = {}
+    found = [(path, item) for path, item in found if isinstance(item, Trace) or not _is_copy(path, item, seen)]
     stacks = [item for _, item in found if isinstance(item, Saved)]
     tell_receivers_apart([stack.fields for stack in stacks])
     if request.inventory is not None:

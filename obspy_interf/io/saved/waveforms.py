@@ -5,7 +5,7 @@ from typing import Any
 from obspy import Trace
 
 from ...core.errors import InterfError
-from ...core.sac import own_steps, own_version, shortened
+from ...core.sac import ascii_only, own_steps, own_version, shortened
 from ...core.traces import receiver_codes
 from ...measurements.lags import first_lag, is_bare, looks_two_sided, trace_delta
 from ...measurements.sac import sac_fields, two_components
@@ -22,7 +22,11 @@ def _own_name(trace: Trace, path: str) -> dict[str, Any]:
     if not fields or fields["components"] != stats.channel or not stats.station:
         return {}
     codes = zip(receiver_codes(fields["receiver"]), (stats.network, stats.station, stats.location), strict=True)
-    return fields if all(whole.startswith(kept) for whole, kept in codes) else {}
+    return (
+        fields
+        if all(ascii_only(whole).replace(" ", "").startswith(kept.replace(" ", "")) for whole, kept in codes)
+        else {}
+    )
 
 
 def _own(trace: Trace, path: str) -> dict[str, Any]:
@@ -32,7 +36,7 @@ def _own(trace: Trace, path: str) -> dict[str, Any]:
         del fields["doubt"]
         return named | fields | {name: named[name] for name in _PAIR}
     if named and shortened([named[name] for name in _PAIR]) == [fields[name] for name in _PAIR]:
-        return fields | {name: named[name] for name in _PAIR}
+        return named | fields | {name: named[name] for name in _PAIR}
     return fields
 
 
@@ -87,8 +91,11 @@ def _first_lag(trace: Trace, fields: dict[str, Any], zero_lag: str | float | Non
     header = trace.stats.get("sac", {})
     described = fields.get("distance") is not None or str(header.get("kevnm", "")).strip()
     first = first_lag(trace, correlation=True)
-    if first is None or (is_bare(trace) and (not described or looks_two_sided([trace]))):
+    if first is None or (is_bare(trace) and (not described or looks_two_sided([trace], strict=True))):
         raise UnknownLagsError("it does not say where zero lag is")
+    if is_bare(trace) and looks_two_sided([trace]):
+        doubt = "b = 0 puts zero lag at the start, but the data may be two-sided: give zero_lag='start' or 'middle'"
+        fields["cautions"] = [*fields.get("cautions", ()), doubt]
     return first
 
 

@@ -10,7 +10,7 @@ from ...core.errors import InterfError
 from ...measurements.lags import on_grid, trace_lags
 from ...measurements.sac import site_of
 from ..text import read_text
-from .names import any_name, own_name
+from .names import any_name
 from .stacks import Saved
 
 _NUMBER = rb"[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|[nN]a[nN])"
@@ -38,7 +38,7 @@ def read_yao(path: str) -> list[Saved]:
     rate = float(f"{1 / delta:.5g}")  # the lags are rounded, and most rates are round
     delta = 1 / rate if on_grid(lags[-1], 1 / rate) == (len(lags) - 1) * (1 / rate) else delta
     data = np.concatenate([acausal[:0:-1], [(causal[0] + acausal[0]) / 2], causal[1:]])
-    fields = {"components": "ZZ"} | any_name(path) | (own_name(path) if "%" in path else {})
+    fields = {"components": "ZZ"} | any_name(path)
     return [Saved(data, -(len(lags) - 1) * delta, delta, fields).place(*ends)]
 
 
