@@ -39,7 +39,8 @@ def _passes(start: int, size: int, radices: list[int]) -> Iterator[tuple[int, in
 
 
 @lru_cache(maxsize=8)
-def _plan(nfft: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def plan(nfft: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the plan for ``nfft`` real samples, or half as many complex ones."""
     half, radices = nfft // 2, _radices(nfft // 2)
     places = np.arange(half).reshape(radices).T.ravel()
     turns = np.exp(-2j * np.pi * np.arange(nfft) / nfft).astype(np.complex64).view(np.float32).reshape(-1, 2)
@@ -55,7 +56,7 @@ def forward(data: np.ndarray, bins: slice) -> np.ndarray:
     nfft, count = data.shape[-1], bins.stop - bins.start
     out = np.empty((*data.shape[:-1], count), np.complex64)
     fourier.forward(
-        _rows(data), bins.start, _plan(nfft), scratch(nfft, np.float32), scratch(2 * count, np.float32), _rows(out)
+        _rows(data), bins.start, plan(nfft), scratch(nfft, np.float32), scratch(2 * count, np.float32), _rows(out)
     )
     return out
 
@@ -66,7 +67,7 @@ def inverse(spectra: np.ndarray, bins: slice, taper: np.ndarray, nfft: int, lags
     gains[[k - bins.start for k in (0, nfft // 2) if bins.start <= k < bins.stop], 1] = 0  # these are real
     out, spare = np.empty((*spectra.shape[:-1], len(lags)), np.float32), scratch(max(gains.size, len(lags)), np.float32)
     fourier.inverse(
-        _rows(spectra), bins.start, gains, lags.start, _plan(nfft), scratch(nfft, np.float32), spare, _rows(out)
+        _rows(spectra), bins.start, gains, lags.start, plan(nfft), scratch(nfft, np.float32), spare, _rows(out)
     )
     return out
 

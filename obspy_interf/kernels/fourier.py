@@ -14,12 +14,14 @@ from .simd import WIDTH, from_lanes, load, splat, store, to_lanes
 
 
 @inlined
-def _get(work: np.ndarray, place: int) -> Any:
+def get(work: np.ndarray, place: int) -> Any:
+    """Return the real and the imaginary vector at a place."""
     return load(work, 2 * WIDTH * place), load(work, 2 * WIDTH * place + WIDTH)
 
 
 @inlined
-def _put(work: np.ndarray, place: int, z: Any) -> None:
+def put(work: np.ndarray, place: int, z: Any) -> None:
+    """Write what `get` returns."""
     store(work, 2 * WIDTH * place, z[0])
     store(work, 2 * WIDTH * place + WIDTH, z[1])
 
@@ -50,7 +52,7 @@ def _crossed(a: Any, b: Any) -> Any:
 
 
 @kernel
-def _transform(work: np.ndarray, passes: np.ndarray, turns: np.ndarray) -> None:
+def transform(work: np.ndarray, passes: np.ndarray, turns: np.ndarray) -> None:
     """Run each pass (start, stop, length, radix), which splits transforms of ``length`` into ``radix`` shorter ones."""
     for row in range(len(passes)):
         length, radix = passes[row, 2], passes[row, 3]
@@ -58,34 +60,34 @@ def _transform(work: np.ndarray, passes: np.ndarray, turns: np.ndarray) -> None:
         for block in range(passes[row, 0], passes[row, 1], length):
             for j in range(m):
                 at, k = block + j, j * stride
-                x0, x1 = _get(work, at), _get(work, at + m)
+                x0, x1 = get(work, at), get(work, at + m)
                 if radix == 2:
                     y0, y1 = _both(x0, x1)
                 elif radix == 3:
-                    total, gap = _both(x1, _get(work, at + 2 * m))
+                    total, gap = _both(x1, get(work, at + 2 * m))
                     y0 = _both(x0, total)[0]
                     y1, y2 = _crossed(_mixed(x0, 1.0, total, -0.5), _mixed(gap, 0.8660254037844386, gap, 0.0))
-                    _put(work, at + 2 * m, _turned(y2, turns, 2 * k))
+                    put(work, at + 2 * m, _turned(y2, turns, 2 * k))
                 elif radix == 4:
-                    even, even_gap = _both(x0, _get(work, at + 2 * m))
-                    odd, odd_gap = _both(x1, _get(work, at + 3 * m))
+                    even, even_gap = _both(x0, get(work, at + 2 * m))
+                    odd, odd_gap = _both(x1, get(work, at + 3 * m))
                     y0, y2 = _both(even, odd)
                     y1, y3 = _crossed(even_gap, odd_gap)
-                    _put(work, at + 2 * m, _turned(y2, turns, 2 * k))
-                    _put(work, at + 3 * m, _turned(y3, turns, 3 * k))
+                    put(work, at + 2 * m, _turned(y2, turns, 2 * k))
+                    put(work, at + 3 * m, _turned(y3, turns, 3 * k))
                 else:
-                    outer, outer_gap = _both(x1, _get(work, at + 4 * m))
-                    inner, inner_gap = _both(_get(work, at + 2 * m), _get(work, at + 3 * m))
+                    outer, outer_gap = _both(x1, get(work, at + 4 * m))
+                    inner, inner_gap = _both(get(work, at + 2 * m), get(work, at + 3 * m))
                     total, gap = _both(outer, inner)
                     y0 = _both(x0, total)[0]
                     near, far = _both(_mixed(x0, 1.0, total, -0.25), _mixed(gap, 0.5590169943749475, gap, 0.0))
                     y1, y4 = _crossed(near, _mixed(outer_gap, 0.9510565162951535, inner_gap, 0.5877852522924731))
                     y2, y3 = _crossed(far, _mixed(outer_gap, 0.5877852522924731, inner_gap, -0.9510565162951535))
-                    _put(work, at + 2 * m, _turned(y2, turns, 2 * k))
-                    _put(work, at + 3 * m, _turned(y3, turns, 3 * k))
-                    _put(work, at + 4 * m, _turned(y4, turns, 4 * k))
-                _put(work, at, y0)
-                _put(work, at + m, _turned(y1, turns, k))
+                    put(work, at + 2 * m, _turned(y2, turns, 2 * k))
+                    put(work, at + 3 * m, _turned(y3, turns, 3 * k))
+                    put(work, at + 4 * m, _turned(y4, turns, 4 * k))
+                put(work, at, y0)
+                put(work, at + m, _turned(y1, turns, k))
 
 
 @inlined
@@ -105,10 +107,10 @@ def forward(rows: np.ndarray, first: int, plan: Any, work: np.ndarray, bins: np.
     half, scale = len(work) // 2, splat(np.float32(0.5 / np.sqrt(len(work))))
     for row in range(0, len(rows), WIDTH):
         to_lanes(rows, row, 0, len(work), work)
-        _transform(work, passes, turns)
+        transform(work, passes, turns)
         for f in range(len(bins) // 2):
-            value = _unfolded(_get(work, places[first + f]), _get(work, places[half - first - f]), turns, first + f)
-            _put(bins, f, (value[0] * scale, value[1] * scale))
+            value = _unfolded(get(work, places[first + f]), get(work, places[half - first - f]), turns, first + f)
+            put(bins, f, (value[0] * scale, value[1] * scale))
         from_lanes(out, row, 0, len(bins), bins)
 
 
@@ -116,7 +118,7 @@ def forward(rows: np.ndarray, first: int, plan: Any, work: np.ndarray, bins: np.
 def _conjugate_bin(bins: np.ndarray, f: int, gains: np.ndarray) -> Any:
     if not 0 <= f < len(gains):
         return splat(np.float32(0)), splat(np.float32(0))
-    real, imag = _get(bins, f)
+    real, imag = get(bins, f)
     return real * splat(gains[f, 0]), imag * splat(-gains[f, 1])
 
 
@@ -142,10 +144,10 @@ def inverse(
         to_lanes(spectra, row, 0, spectra.shape[1], spare)
         for k in range(half // 2 + 1):
             low, high = _conjugate_bin(spare, k - first, gains), _conjugate_bin(spare, half - k - first, gains)
-            _put(work, k, _unfolded(low, high, turns, k))
+            put(work, k, _unfolded(low, high, turns, k))
             if k:
-                _put(work, half - k, _unfolded(high, low, turns, half - k))
-        _transform(work, passes, turns)
+                put(work, half - k, _unfolded(high, low, turns, half - k))
+        transform(work, passes, turns)
         t = lag % (2 * half)
         for column in range(out.shape[1]):
             sign = splat(np.float32(1 - 2 * (t & 1)))

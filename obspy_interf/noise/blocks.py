@@ -44,10 +44,10 @@ def dense_pairing(
     first: int = 0,
     step: int = 1,
 ) -> tuple[np.ndarray, Pairing]:
-    """Return which rows of an array are in a pair, and their pairs. Row ``k`` is named ``first + k * step``."""
+    """Return which rows of an array are needed, and their pairs. Row ``k`` is named ``first + k * step``."""
     names = first + step * np.arange(len(positions))
     pairs = Pairing.choose(Channels(names), Sites(positions), selection, options, left_out).pairs
-    rows = np.flatnonzero(np.bincount(pairs.ravel()))
+    rows = np.arange(len(positions)) if options.equalize else np.flatnonzero(np.bincount(pairs.ravel()))
     return rows, Pairing(Channels(names[rows]), Sites(positions[rows]), np.searchsorted(rows, pairs))
 
 

@@ -18,6 +18,7 @@ from ..records.dense import DenseArray
 from ..records.segments import common_rate
 from .blocks import Blocks, dense_options, dense_pairing
 from .common_mode import CommonMode, find_common_mode
+from .equalization import Equalization
 from .options import NoiseOptions
 from .pairs import NoisePairs
 from .plan import Links, Member, Pairing, find_members
@@ -47,6 +48,7 @@ def correlate_noise(
     smooth_width: float | None = None,
     water_level: float = WATER_LEVEL,
     arcsine: bool = False,
+    equalize: float | None = None,
     common_mode: bool = False,
     pairs: Sequence[tuple[str, str]] | None = None,
     source: str | int | Sequence[str | int] | None = None,
@@ -70,8 +72,10 @@ def correlate_noise(
         The band in Hz. Results are tapered to zero 20% beyond each edge.
     overlap : float
         The fraction of a window that the next one shares.
-    normalize : {"onebit", "ram", "clip", "none"}
-        Normalisation in time: the sign, division by the running absolute mean, clipping, or none.
+    normalize : {"onebit", "adaptive", "ram", "clip", "none"}
+        Normalisation in time: the sign, division by the running absolute mean, clipping, or none. ``"adaptive"``
+        weights each cell of time and frequency by its smoothed level instead, and takes the place of ``whiten``. It
+        needs about half as much noise as the default for the same result, and is as safe against transients.
     whiten : bool or "smooth"
         Divide each spectrum by its modulus, or by its smoothed modulus. A station paired with itself is always
         whitened with smoothed weights, because the other kind would leave it nothing but a pulse.
@@ -98,6 +102,11 @@ def correlate_noise(
         Added to the divisor of deconvolution and coherence, as a fraction of its mean.
     arcsine : bool
         Undo the distortion of taking signs, giving correlation coefficients. For unwhitened one-bit ZZ only.
+    equalize : float, optional
+        A rough phase velocity in m/s; 20% off does no harm. Turns dominant directions of noise down to what even
+        noise would give, from the cross-spectra of all the stations in each UTC day, whichever pairs are asked for. It
+        needs ZZ, and six or more stations that span a wavelength. Its filter must act on undistorted waves, so
+        ``"adaptive"`` takes the place of whitened one-bit, and any other whitening is by smoothed weights.
     common_mode : bool
         First remove what all channels share at an instant, as an interrogator's own noise: their median, once they
         are band-passed. It needs eight channels, and also weakens waves that are longer than the array.
@@ -154,10 +163,12 @@ def _from_stream(
     _require_components(members, links, options, left_out)
     options = options.at_rate(common_rate(trace for member in members for trace in member.traces))
     autos = bool((links.ends[:, 0] == links.ends[:, 1]).any())
+    equalization = Equalization(pairing.ids, pairing.sites, options) if options.equalize else None
     spectra = Spectra(len(members), _common_windows(members, options, autos, left_out), options, autos)
     common = _common_modes(everyone, spectra.numbers, options) if common_mode else None
     for lost in thread_map(lambda slot: spectra.fill(slot, members[slot], None, common), range(len(members)), label):
         left_out += lost
+    left_out += equalization.apply(spectra, label and "equalizing") if equalization else []
     return pairing, links, spectra, along_line(plane(pairing.sites)) if selection.sources else None
 
 
@@ -178,18 +189,20 @@ def _from_array(
     if not blocks.numbers.size:
         raise InterfError(f"{array!r} fills no window: {_window_rule(options)}")
     _require_room(len(channels), len(blocks.numbers), options, pairing.autos, array.data.shape[1])
+    equalization = Equalization(pairing.ids, pairing.sites, options) if options.equalize else None
     spectra = Spectra(len(channels), blocks.numbers, options, pairing.autos)
     left_out += blocks.fill(spectra, channels, common_mode, None, label)
+    left_out += equalization.apply(spectra, label and "equalizing") if equalization else []
     return pairing, links, spectra, None if array._along is None else array._along[channels]
 
 
 def _paired(
     members: list[Member], selection: Selection, options: NoiseOptions, left_out: list[Omission]
 ) -> tuple[list[Member], Pairing]:
-    """Choose the pairs, and keep the sensors that are in one."""
+    """Choose the pairs, and keep the sensors that are in one. Equalization needs them all."""
     ids, sites = [member.sensor.id for member in members], [member.sensor.site for member in members]
     pairing = Pairing.choose(ids, sites, selection, options, left_out)
-    return [members[i] for i in pairing.used], pairing.compact()
+    return (members, pairing) if options.equalize else ([members[i] for i in pairing.used], pairing.compact())
 
 
 def _lacking(members: list[Member]) -> list[Omission]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.errors import InterfError, check_number
 from ..kernels.weighting import one_bit
 from .options import NoiseOptions
-from .windows import whitened
+from .windows import Batch, whitened
 
 
 def _recorded(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,4 +70,5 @@ def whiten(
     options = NoiseOptions(len(values) / df, 1 / df, band or (freqmin, freqmax), sampling_rate=df, **smoothing)  # type: ignore[arg-type]
     values[~missing] -= values.sum() / max((~missing).sum(), 1)
     values /= np.abs(values).max() or 1
-    return whitened(values.astype(np.float32)[None, None], options)[0, 0] * ~missing
+    batch = Batch(np.zeros(1, int), values.astype(np.float32)[None, None], np.ones(1))
+    return whitened(batch, options)[0, 0] * ~missing

@@ -12,13 +12,19 @@ from ..core.operators import WATER_LEVEL, Transform
 from ..core.resources import require_memory, thread_count
 from ..records.response import check_output
 from ..records.segments import Grid
+from .adaptive import Adaptive
 
 BATCH = 16
 """The fewest windows that are conditioned at a time."""
 
 _BATCH_SAMPLES = 1 << 18  # of short windows: enough to hide Python's own time, and few enough to stay in cache
 
-NORMALIZATIONS = ("onebit", "ram", "clip", "none")
+PERIODS = (300, 900, 3600, 10800, 21600, 43200, 86400)
+"""Stretches of absolute time in s, each a whole number of the one before, that can be worked on one at a time."""
+
+_LEVEL_WINDOWS = 24  # lengths of a window in the stretch whose median is its level: bursts of several do not move that
+
+NORMALIZATIONS = ("onebit", "adaptive", "ram", "clip", "none")
 OPERATORS = ("correlation", "deconvolution", "coherence", "phase")
 
 
@@ -46,6 +52,12 @@ def check_components(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
+def _check_equalize(value: Any) -> float | None:
+    if value is True:
+        raise InterfError("equalize takes a rough phase velocity in m/s, as in equalize=2500, not True.")
+    return None if value is None or value is False else check_number("equalize", value, unit="m/s")
+
+
 @dataclass(frozen=True)
 class NoiseOptions:
     """Everything that decides the samples of a pair's correlogram. `correlate_noise` documents the fields."""
@@ -67,6 +79,7 @@ class NoiseOptions:
     smooth_width: Any = None
     water_level: float = WATER_LEVEL
     arcsine: bool = False
+    equalize: float | None = None
 
     def __post_init__(self) -> None:
         rate = self.sampling_rate
@@ -96,7 +109,10 @@ class NoiseOptions:
             "smooth_width": check_number("smooth_width", smooth_width, unit="Hz"),
             "water_level": check_number("water_level", self.water_level, ends="[)"),
             "arcsine": check_flag("arcsine", self.arcsine),
+            "equalize": _check_equalize(self.equalize),
         }
+        if checked["equalize"] and checked["normalize"] == "onebit" and checked["whiten"]:
+            checked["normalize"] = "adaptive"  # signs would turn a dominant wave into images that no filter removes
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self._check_together()
@@ -118,6 +134,13 @@ class NoiseOptions:
                 f"whiten=False, operator='correlation' and components='ZZ'; got {self.normalize!r}, {self.whiten!r}, "
                 f"{self.operator!r} and {self.components}."
             )
+        if self.equalize and self.components != ("ZZ",):
+            raise InterfError(
+                f"equalize works on components='ZZ' alone, got {self.components}: horizontals mix Rayleigh and Love "
+                "waves, whose even noise one velocity does not describe. Correlate them in a call without it."
+            )
+        if self.equalize and self.arcsine:
+            raise InterfError("The arcsine law does not hold once equalize has mixed the stations: use one of the two.")
         if self.sampling_rate is None:
             return
         size = 8.0 * self.window * self.sampling_rate * BATCH * 6 * thread_count()
@@ -190,4 +213,25 @@ class NoiseOptions:
     @property
     def whitening(self) -> bool | str:
         """The whitening. It belongs to plain correlation: the other operators have their own weights."""
-        return self.whiten if self.operator == "correlation" else False
+        if self.operator != "correlation":
+            return False
+        return "adaptive" if self.normalize == "adaptive" or (self.equalize and self.whiten is True) else self.whiten
+
+    @cached_property
+    def adaptive(self) -> Adaptive:
+        """The steps of adaptive weighting."""
+        return Adaptive(self.transform, self.band)
+
+    @property
+    def level_period(self) -> int:
+        """The stretch of absolute time, in s, within which adaptive weighting compares windows with each other."""
+        return next((period for period in PERIODS if period >= _LEVEL_WINDOWS * self.window), PERIODS[-1])
+
+    @property
+    def least_period(self) -> int:
+        """The shortest of `PERIODS` that gives the same result on its own as within a longer record."""
+        return PERIODS[-1] if self.equalize else self.level_period if self.weighting == "adaptive" else PERIODS[0]
+
+    def periods(self, numbers: np.ndarray, length: int) -> np.ndarray:
+        """Return in which stretch of ``length`` s since 1970 each of these windows starts."""
+        return np.array([self.grid.ns(number * self.step) // (length * 10**9) for number in numbers.tolist()])

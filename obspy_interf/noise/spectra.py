@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,12 +10,11 @@ from ..core.errors import Omission
 from ..core.operators import IMPULSIVE, combine, rescale
 from ..core.resources import progress, reuse_freed_memory, thread_map
 from ..kernels.cross import add_windows
-from . import normalization
 from .common_mode import CommonMode
 from .options import NoiseOptions, batch_size
 from .plan import Links, Member
 from .products import Products, links_at_a_time, tile_order
-from .windows import Batch, Windower, whitening_half_width
+from .windows import Batch, Windower, transformed, whitened_parts
 
 
 def _as_slice(places: np.ndarray) -> np.ndarray | slice:
@@ -26,7 +26,8 @@ class Spectra:
     """Room for the windows ``numbers`` (sorted) of ``sensors`` sensors. Its size does not depend on the pairs.
 
     With ``autos``, pairs of a sensor with itself may be asked for. Unit-modulus whitening would make every
-    autocorrelation the same pulse, so those use a second set of spectra, whitened with smoothed weights.
+    autocorrelation the same pulse, so those use a second set of spectra, whitened with smoothed weights. So do they
+    under adaptive weighting, whose finer weights would remove early echoes, and under equalization, which mixes them.
     """
 
     def __init__(self, sensors: int, numbers: np.ndarray, options: NoiseOptions, autos: bool) -> None:
@@ -42,7 +43,7 @@ class Spectra:
 
     @staticmethod
     def _set_count(options: NoiseOptions, autos: bool) -> int:
-        return 2 if autos and options.whitening is True else 1
+        return 2 if autos and (options.whitening in (True, "adaptive") or options.equalize) else 1
 
     @classmethod
     def sensor_bytes(cls, windows: float, options: NoiseOptions, autos: bool) -> float:
@@ -82,29 +83,40 @@ class Spectra:
         options, count = self.options, len(self.numbers)
         channels = [slice(first := self.channel(slot, letters[0]), first + len(letters)) for slot in slots]
         scales = np.zeros((len(slots), count))
+        compared = options.weighting == options.whitening == "adaptive"
+        levels = np.zeros((len(slots), count, options.adaptive.sub_bands if compared else 0))
         for places, batch in batches:
-            spectra, (sensors, windows) = options.transform.forward(batch.data), np.divmod(places, count)
+            (spectra, level), (sensors, windows) = transformed(batch, options), np.divmod(places, count)
             edges = [0, *(np.flatnonzero(np.diff(sensors)) + 1).tolist(), len(places)]
             for second_set in range(self._sets):
-                parts, values = self._weighted(spectra, bool(second_set)), self.values[second_set * len(self.present) :]
+                parts = whitened_parts(spectra, options, bool(second_set))
+                values = self.values[second_set * len(self.present) :]
                 for start, stop in itertools.pairwise(edges):
                     values[channels[sensors[start]], :, _as_slice(windows[start:stop])] = parts[:, :, start:stop]
             scales[sensors, windows] = batch.scales
-        for own, scale in zip(channels, scales, strict=True):
+            if compared:
+                levels[sensors, windows] = level
+        for own, scale, level in zip(channels, scales, levels, strict=True):
             self.present[own] = scale > 0
+            if compared:
+                self._turn_down_loud(own, level)
             if not options.whitening and options.weighting in ("none", "clip") and scale.any():
                 self.gains[own] = scale.max()
                 self.values[own] *= (scale / scale.max()).astype(np.float32)[:, None]
 
-    def _weighted(self, spectra: np.ndarray, for_autos: bool) -> np.ndarray:
-        """Return complex spectra (components, windows, bins), whitened if asked, in the layout of ``values``."""
-        options, parts = self.options, np.empty((len(spectra), 2, *spectra.shape[1:]), np.float32)
-        if options.whitening:
-            half = whitening_half_width(options, options.whitening == "smooth" or for_autos)
-            normalization.whiten(spectra, options.transform.inside, half, parts)
-        else:
-            normalization.split(spectra, parts)
-        return parts
+    def _turn_down_loud(self, channels: slice, levels: np.ndarray) -> None:
+        for first in range(0, len(self.values), len(self.present)):
+            self.options.adaptive.turn_down_loud(self.values[first:][channels], levels, self._level_periods)
+
+    @cached_property
+    def _level_periods(self) -> np.ndarray:
+        return self.options.periods(self.numbers, self.options.level_period)
+
+    def drop(self, channels: np.ndarray, places: np.ndarray) -> None:
+        """Make some windows of some channels missing."""
+        for first in range(0, len(self.values), len(self.present)):
+            self.values[first + channels[:, None], :, places] = 0
+        self.present[channels[:, None], places] = False
 
     def _channels(self, links: Links) -> np.ndarray:
         """Return the two channels (links, ends, 2) of each end: N and E for R and T, else its own twice."""

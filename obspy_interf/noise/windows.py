@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +30,9 @@ class Batch(NamedTuple):
     data: np.ndarray
     """float32 (components, windows, samples), padded with zeros for the FFT."""
     scales: np.ndarray
-    """The power of two by which each window was divided to fit float32."""
+    """What each window was divided by to fit float32."""
+    shares: Any = None
+    """Under adaptive weighting, how much of the usual power is left in each (window, cell)."""
 
 
 def header_spans(traces: Sequence[Trace], options: NoiseOptions) -> np.ndarray:
@@ -117,6 +119,8 @@ class Windower:
         if options.weighting == "onebit":
             (normalization.fine_one_bit if options.oversampled else one_bit)(data, out)
             return Batch(numbers, out, scales)
+        if options.weighting == "adaptive":
+            return Batch(numbers, out, *options.adaptive.quieten(data, out))
         if options.weighting == "phase":
             data = normalization.phases(data, options.transform.nfft)
         elif options.weighting == "ram":
@@ -157,16 +161,45 @@ def whitening_half_width(options: NoiseOptions, smooth: bool) -> int:
     return max(round(options.smooth_width * options.transform.nfft * options.grid.delta / 2), 2) if smooth else 0
 
 
-def whitened(data: np.ndarray, options: NoiseOptions) -> np.ndarray:
-    """Return whitened windows (components, windows, samples), of about unit rms, from padded float32 ones."""
-    transform = options.transform
-    spectra = transform.forward(data)
+def transformed(batch: Batch, options: NoiseOptions) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return a batch's spectra (components, windows, bins), and its levels if it is weighted adaptively."""
+    spectra = options.transform.forward(batch.data)
+    if options.weighting != "adaptive":
+        return spectra, None
+    spectra = np.ascontiguousarray(spectra)
+    return spectra, options.adaptive.steady(spectra, batch.shares) * batch.scales[:, None] ** 2
+
+
+def whitened_parts(spectra: np.ndarray, options: NoiseOptions, for_autos: bool = False) -> np.ndarray:
+    """Return spectra, whitened if the options ask, as float32 (components, real and imaginary, windows, bins)."""
     parts = np.empty((len(spectra), 2, *spectra.shape[1:]), np.float32)
-    normalization.whiten(spectra, transform.inside, whitening_half_width(options, options.whiten == "smooth"), parts)
+    if not options.whitening:
+        normalization.split(spectra, parts)
+    elif options.whitening == "adaptive" and not for_autos:
+        options.adaptive.flatten(np.ascontiguousarray(spectra), parts)
+    else:
+        half = whitening_half_width(options, options.whitening == "smooth" or for_autos)
+        normalization.whiten(spectra, options.transform.inside, half, parts)
+    return parts
+
+
+def whitened(batch: Batch, options: NoiseOptions) -> np.ndarray:
+    """Return a batch's whitened windows (components, windows, samples), of about unit rms."""
+    transform, (spectra, levels) = options.transform, transformed(batch, options)
+    parts = whitened_parts(spectra, options)
+    if levels is not None:
+        options.adaptive.turn_down_loud(parts, levels, options.periods(batch.numbers, options.level_period))
     full = np.zeros((*spectra.shape[:2], transform.nfft // 2 + 1), np.complex64)
     # A correlation is tapered once, so each of its two records carries the root of the taper.
     full[..., transform.bins] = (parts[:, 0] + 1j * parts[:, 1]) * np.sqrt(transform.taper / transform.impulse_height)
     return np.fft.irfft(full, transform.nfft, norm="forward")[..., : options.npts].astype(np.float32)
+
+
+def _joined(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Yield adaptively weighted batches as one, so that their windows can be compared."""
+    if fields := list(zip(*batches, strict=True)):
+        numbers, data, scales, shares = fields
+        yield Batch(np.concatenate(numbers), np.hstack(data), np.concatenate(scales), np.concatenate(shares))
 
 
 def noise_windows(
@@ -186,7 +219,7 @@ def noise_windows(
     stream, inventory, window, band
         As in `correlate_noise`.
     whiten : bool or "smooth"
-        Whether to whiten too. Off by default, to show the normalisation in time.
+        Whether to whiten too. Off by default, to show the normalisation in time. ``normalize="adaptive"`` always does.
     components : str
         Any of Z, N and E, such as ``"ZNE"``.
     **options
@@ -201,6 +234,8 @@ def noise_windows(
     """
     if not isinstance(components, str) or not components or set(components) - set("ZNE"):
         raise InterfError(f"components={components!r} must be some of the letters Z, N and E.")
+    if options.get("equalize"):
+        raise InterfError("equalize works across an array, and noise_windows on one sensor at a time: leave it out.")
     settings = {"max_lag": window / 2 if isinstance(window, int | float) else 1, **options}
     plan = NoiseOptions(window, band=band, whiten=whiten, components=[c * 2 for c in components], **settings)
     members, left_out = find_members(as_traces(stream), load_metadata(inventory), plan)
@@ -215,8 +250,9 @@ def noise_windows(
     step = provenance("noise_windows", window=window, band=band, whiten=whiten, **options)
     for sensor, letters in jobs:
         windower, own = Windower(sensor, letters, plan), []
-        for batch in windower.batches(candidate_windows(header_spans(sensor.traces(letters), plan), plan)):
-            data = whitened(batch.data, plan) if plan.whiten else batch.data[..., : plan.npts] * batch.scales[:, None]
+        batches = windower.batches(candidate_windows(header_spans(sensor.traces(letters), plan), plan))
+        for batch in _joined(batches) if plan.weighting == "adaptive" else batches:
+            data = whitened(batch, plan) if plan.whitening else batch.data[..., : plan.npts] * batch.scales[:, None]
             for (i, letter), (j, number) in itertools.product(enumerate(letters), enumerate(batch.numbers)):
                 header: dict[str, Any] = dict(
                     zip(("network", "station", "location", "channel"), split_id(sensor.id + letter), strict=True)
