@@ -27,6 +27,7 @@ if _TYPE_CHECKING:
     from .gathers.fk import fk_filter as fk_filter
     from .gathers.fk import fk_spectrum as fk_spectrum
     from .gathers.green import green_function as green_function
+    from .gathers.offsets import stack_by_offset as stack_by_offset
     from .gathers.semblance import velocity_spectrum as velocity_spectrum
     from .gathers.subtraction import adaptive_subtraction as adaptive_subtraction
     from .imaging.group import group_velocity as group_velocity
@@ -84,6 +85,7 @@ _HOMES = {
     "read_stations": "io.stations",
     "map_pairs": "measurements.each",
     "DenseArray": "records.dense",
+    "stack_by_offset": "gathers.offsets",
     "beamform": "noise.beams",
     "correlate_noise": "noise.correlate",
     "noise_windows": "noise.windows",

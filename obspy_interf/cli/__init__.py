@@ -12,6 +12,7 @@ from .correlate import correlate
 from .demo import demo
 from .dispersion import group_velocity, phase_velocity
 from .ground_roll import ground_roll
+from .offsets import stack_by_offset
 from .store import info, plot, stack
 from .virtual_gather import virtual_gather
 from .virtual_receiver import virtual_receiver
@@ -24,7 +25,7 @@ def main() -> None:
 
 
 for command in (
-    *(demo, correlate, stack, plot, info, virtual_receiver, virtual_gather, ground_roll),
+    *(demo, correlate, stack, stack_by_offset, plot, info, virtual_receiver, virtual_gather, ground_roll),
     *(phase_velocity, group_velocity, velocity_change, clock_drift),
 ):
     main.add_command(command)

@@ -8,7 +8,8 @@ import numpy as np
 from .geometry import Site, paths
 
 _WIDTH = 0.1  # of its length: sensors that scatter less than this about a straight line are on it
-_JUMP = 5  # usual steps: numbered channels that are never further apart than this follow a cable
+_JUMP = 5  # usual steps: numbered channels that are never further apart than this may follow a cable
+_STRAIGHT = 0.8  # and do, if this share of their pairs of steps get this share of their length onward
 
 
 def plane(sites: Sequence[Site]) -> np.ndarray:
@@ -32,7 +33,9 @@ def along_line(places: np.ndarray, in_order: bool = False) -> np.ndarray | None:
     if sizes[1] <= _WIDTH * sizes[0]:
         return places @ (direction * np.sign(direction[np.abs(direction).argmax()])).round(12)
     steps = np.linalg.norm(np.diff(places, axis=0), axis=1)
-    return np.append(0, steps.cumsum()) if in_order and steps.max() <= _JUMP * np.median(steps) else None
+    onward = np.linalg.norm(places[2:] - places[:-2], axis=1) >= _STRAIGHT * (steps[1:] + steps[:-1])
+    cable = in_order and steps.max() <= _JUMP * np.median(steps) and onward.mean() >= _STRAIGHT
+    return np.append(0, steps.cumsum()) if cable else None
 
 
 def pair_positions(pairs: Sequence[Mapping[str, Any]]) -> np.ndarray | None:

@@ -1,19 +1,28 @@
 """Record sections."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from obspy import Stream
+from obspy import Stream, Trace
 
 from ..core.errors import check_number
+from ..core.lines import pair_positions
 from ..io.shots import placed
 from ..measurements.lags import no_distance, trace_distance, trace_lags
 from ..surveys.headers import end_position
-from .style import ACCENT, get_axes, length_unit, literal
+from .style import ACCENT, DIVERGING, colour_limit, get_axes, length_unit, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_WIGGLES = 150  # more run together, and are drawn as an image
+_MOST_PANELS = 9
+_MOST_BINS, _MOST_LAGS = 500, 8000  # of an image: more than a page can show
+_TRACES_PER_BIN = 5  # where distances are irregular: few bins stay empty, and waves do not yet cancel
+_MOST_NAMES = 12
+_LINE_HEIGHT = 0.03  # of the axes
 
 
 def plot_section(
@@ -29,14 +38,15 @@ def plot_section(
     Parameters
     ----------
     stream : obspy.Stream
-        Results, with zero lag at ``UTCDateTime(0)``. A split spread of shots is drawn by signed offset. If any trace
-        has no distance, or all have the same, they are drawn in order instead.
+        Results, with zero lag at ``UTCDateTime(0)``. A split spread along a line is drawn by signed offset. If any
+        trace has no distance, or all have the same, they are drawn in order instead. From 150 traces on, they are
+        averaged in bins of distance and drawn as an image, with a panel for each component.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
     velocity : float or sequence of float, optional
         Mark the lags of waves at these velocities, in m/s.
     scale : float
-        A factor on the height of the wiggles.
+        A factor on the height of the wiggles, or on the colours of an image.
     normalize : bool
         Scale each trace to its own peak. Otherwise all share one scale.
 
@@ -44,66 +54,140 @@ def plot_section(
     -------
     matplotlib.axes.Axes
     """
-    from matplotlib.collections import LineCollection
-
     traces = placed(stream)
     velocities = [check_number("velocity", value, unit="m/s") for value in np.atleast_1d(velocity)]
-    distances = np.array([trace_distance(trace) for trace in traces], dtype=float)
     infos = [trace.stats.get("interf", {}) for trace in traces]
-    known, names = not np.isnan(distances).any(), [_pair_name(info) for info in infos]
-    if velocities and not known:
-        first = int(np.isnan(distances).argmax())
-        raise no_distance(traces[first], f"Marking a velocity needs distances, and trace {first}", "set stats.distance")
-    if known and (velocities or len(set(names)) == 1 or np.ptp(distances) > 1e-3 * distances.max()):
-        size, unit = length_unit(distances.max())
-        levels = _sides(infos) * distances / size
-        label = f"{'Offset' if levels.min() < 0 else 'Distance'} ({unit})"
+    names, kinds = [_pair_name(info) for info in infos], np.array([info.get("components") or "" for info in infos])
+    levels, size, label = _levels(traces, infos, len(set(names)) == 1, bool(velocities))
+    peaks = np.array([np.abs(trace.data).max() or 1.0 for trace in traces], float)
+    gains = scale / (peaks if normalize else np.full(len(traces), peaks.max()))
+    groups = {kind: np.flatnonzero(kinds == kind) for kind in dict.fromkeys(kinds.tolist())}
+    many = len(traces) >= _MOST_WIGGLES and len(groups) <= _MOST_PANELS
+    ax = get_axes(ax, (8 + 3 * many * min(len(groups) - 1, 2), 6))
+    panels = _panels(ax, list(groups)) if many else [ax]
+    if many:
+        for panel, own in zip(panels, groups.values(), strict=True):
+            _draw_image(panel, [traces[i] for i in own], levels[own], gains[own] / scale, scale, normalize)
     else:
-        size, levels, label = 1.0, np.arange(len(traces), dtype=float), "Pair"
-    height = scale * (np.ptp(levels) or max(levels[0], 1) / 4) / np.clip(len(traces), 6, 40)
-    peaks = np.array([np.abs(trace.data).max() or 1.0 for trace in traces])
-    kinds = [info.get("components") or "" for info in infos]
-    ax = get_axes(ax, (8, 6))
-    for number, kind in enumerate(dict.fromkeys(kinds)):
-        lines = [
-            np.column_stack([trace_lags(trace), level + height * (trace.data / (peak if normalize else peaks.max()))])
-            for trace, level, peak, own in zip(traces, levels, peaks, kinds, strict=True)
-            if own == kind
-        ]
-        several = len(set(kinds)) > 1
-        style = {"colors": f"C{number}", "label": kind} if several else {"colors": "k"}
-        ax.add_collection(LineCollection(lines, linewidths=0.8 if len(traces) < 40 else 0.4, **style))
-    ax.margins(0, 0.03)
-    ax.autoscale_view()
-    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel="Lag (s)", ylabel=label)
-    bottom, top = ax.get_ylim()
-    reach = np.array([top, 0, top, np.nan, bottom, 0, bottom][: 7 if levels.min() < 0 else 3])
-    for speed, dashes in zip(velocities, ["--", ":", "-."] * len(velocities), strict=False):
-        ax.plot(
-            reach * np.resize([-1, 0, 1, 0], len(reach)) * size / speed,
-            reach,
-            dashes,
-            color=ACCENT,
-            linewidth=1,
-            label=f"{speed:.4g} m/s",
-        )
-    if len(traces) <= 12:
-        for level, name in dict.fromkeys(zip(levels, names, strict=True)):
-            box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-            ax.text(0.01, level, literal(name), transform=ax.get_yaxis_transform(), va="bottom", fontsize=8, bbox=box)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="lower right")
+        _draw_wiggles(ax, traces, levels, gains, groups)
+    for panel in panels:
+        panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim(), xlabel="Lag (s)", ylabel=label)
+        _mark(panel, velocities, size, levels.min() < 0, "k" if many else ACCENT)
+        if len(panels) > 1:
+            panel.label_outer()
+    if len(traces) <= _MOST_NAMES:
+        _name(ax, dict.fromkeys(zip(levels.tolist(), names, strict=True)))
+    if (corner := panels[:3][-1]).get_legend_handles_labels()[0]:
+        corner.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0)
     return ax
 
 
-def _sides(infos: list[dict[str, Any]]) -> np.ndarray:
-    """Return -1 for the traces of a split spread that lie behind its source, and 1 for all others."""
-    if all(info.get("kind") == "shots" for info in infos):
+def _levels(traces: list[Trace], infos: list[Any], one_pair: bool, marked: bool) -> tuple[np.ndarray, float, str]:
+    """Return where each trace stands on the vertical axis, that axis's unit in m, and its label."""
+    distances = np.array([trace_distance(trace) for trace in traces], dtype=float)
+    known = not np.isnan(distances).any()
+    if marked and not known:
+        first = int(np.isnan(distances).argmax())
+        raise no_distance(traces[first], f"Marking a velocity needs distances, and trace {first}", "set stats.distance")
+    offsets = _offsets(infos, distances) if known else distances
+    if not (known and (marked or one_pair or np.ptp(offsets) > 1e-3 * np.abs(offsets).max())):
+        return np.arange(len(traces), dtype=float), 1.0, "Pair"
+    size, unit = length_unit(np.abs(offsets).max())
+    return offsets / size, size, f"{'Offset' if offsets.min() < 0 else 'Distance'} ({unit})"
+
+
+def _offsets(infos: list[Any], distances: np.ndarray) -> np.ndarray:
+    """Return the distances, negative behind the source if the traces are a split spread."""
+    if all(info.get("offset") is not None for info in infos):
+        signed = np.array([info["offset"] for info in infos], float)
+    elif all(info.get("kind") == "shots" for info in infos):
         steps = np.array([end_position(info, "receiver") - end_position(info, "source") for info in infos])
-        along = steps[:, np.abs(steps).sum(axis=0).argmax()]
-        if along.min() < 0 < along.max():
-            return np.where(along < 0, -1, 1)
-    return np.ones(len(infos))
+        signed = np.copysign(distances, steps[:, np.abs(steps).sum(axis=0).argmax()] + 0.0)
+    elif _are_gathers(infos) and (ends := pair_positions(infos)) is not None:
+        signed = np.copysign(distances, ends[:, 1] - ends[:, 0])
+    else:
+        return distances
+    return signed if signed.min() < 0 < signed.max() else np.abs(signed)
+
+
+def _are_gathers(infos: list[Any]) -> bool:
+    """Tell whether these are the traces of a few virtual sources, and not every pair of an array."""
+    sources, receivers = ({info.get(end) for info in infos} for end in ("source", "receiver"))
+    return None not in sources and (len(sources) == 1 or 2 * len(sources) < len(receivers))
+
+
+def _draw_wiggles(
+    ax: "Axes", traces: list[Trace], levels: np.ndarray, gains: np.ndarray, groups: dict[str, np.ndarray]
+) -> None:
+    from matplotlib.collections import LineCollection
+
+    height = (np.ptp(levels) or max(levels[0], 1) / 4) / np.clip(len(traces), 6, 40)
+    for number, (kind, own) in enumerate(groups.items()):
+        lines = [np.column_stack([trace_lags(traces[i]), levels[i] + height * gains[i] * traces[i].data]) for i in own]
+        style = {"colors": f"C{number}", "label": kind} if len(groups) > 1 else {"colors": "k"}
+        ax.add_collection(LineCollection(lines, linewidths=0.8 if len(traces) < 40 else 0.4, **style))
+    ax.margins(0, 0.03)
+    ax.autoscale_view()
+
+
+def _panels(ax: "Axes", kinds: list[str]) -> list["Axes"]:
+    """Return a part of the axes for each component, since images cannot lie over each other."""
+    spec = ax.get_subplotspec()
+    if len(kinds) == 1 or spec is None:
+        return [ax] * len(kinds)
+    columns = min(len(kinds), 3)
+    grid = spec.subgridspec(-(-len(kinds) // columns), columns)
+    ax.set_axis_off()
+    panels = [ax.figure.add_subplot(grid[i]) for i in range(len(kinds))]
+    for panel, kind in zip(panels, kinds, strict=True):
+        panel.set_title(literal(kind), loc="left")
+    return panels
+
+
+def _draw_image(
+    ax: "Axes", traces: list[Trace], levels: np.ndarray, gains: np.ndarray, scale: float, normalize: bool
+) -> None:
+    """Draw the mean of the traces in each bin of distance."""
+    distinct = np.unique(levels.round(6))
+    span = np.ptp(distinct) or 1.0
+    usual = np.median(np.diff(distinct)) if len(distinct) > 1 else span
+    regular = np.abs(np.diff(distinct) / usual - np.rint(np.diff(distinct) / usual)).max(initial=0) < 0.05
+    if regular and span / usual < _MOST_BINS:
+        step = usual
+    else:
+        step = span / np.clip(len(distinct) // _TRACES_PER_BIN, 10, _MOST_BINS)
+    bins = np.rint((levels - distinct[0]) / step).astype(int)
+    axes = [trace_lags(trace) for trace in traces]
+    first, last, delta = min(a[0] for a in axes), max(a[-1] for a in axes), min(t.stats.delta for t in traces)
+    lags = np.linspace(first, last, min(round((last - first) / delta) + 1, _MOST_LAGS))
+    image, counts = np.zeros((bins.max() + 1, len(lags))), np.bincount(bins)[:, None]
+    for row, own, trace, gain in zip(bins, axes, traces, gains, strict=True):
+        image[row] += gain * np.interp(lags, own, trace.data, 0, 0)
+    image /= np.maximum(np.abs(image).max(axis=1, keepdims=True), 1e-300) if normalize else np.maximum(counts, 1)
+    limit = (1.0 if normalize else colour_limit(image)) / scale
+    extent = first - delta / 2, last + delta / 2, distinct[0] - step / 2, distinct[0] + (len(image) - 0.5) * step
+    style: dict[str, Any] = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "aspect": "auto", "origin": "lower"}
+    ax.imshow(np.ma.masked_array(image, np.broadcast_to(counts == 0, image.shape)), extent=extent, **style)
+    ax.set_facecolor("0.85")
+
+
+def _mark(ax: "Axes", velocities: list[float], size: float, signed: bool, colour: str) -> None:
+    """Draw the lags of waves at these velocities, on both sides."""
+    bottom, top = ax.get_ylim()
+    reach = np.array([top, 0, top, np.nan, bottom, 0, bottom][: 7 if signed else 3])
+    for speed, dashes in zip(velocities, itertools.cycle(["--", ":", "-."]), strict=False):
+        lags = reach * np.resize([-1, 0, 1, 0], len(reach)) * size / speed
+        ax.plot(lags, reach, dashes, color=colour, linewidth=1, label=f"{speed:.4g} m/s")
+
+
+def _name(ax: "Axes", names: Iterable[tuple[float, str]]) -> None:
+    """Write each pair's name beside the axes, at its level or as near as the others allow."""
+    ordered = sorted(item for item in names if item[1])
+    gaps = _LINE_HEIGHT * np.ptp(ax.get_ylim()) * np.arange(len(ordered))
+    wanted = np.array([level for level, _ in ordered]) - gaps
+    heights = (np.maximum.accumulate(wanted) + np.minimum.accumulate(wanted[::-1])[::-1]) / 2 + gaps
+    for height, (_, name) in zip(heights, ordered, strict=True):
+        ax.text(1.01, height, literal(name), transform=ax.get_yaxis_transform(), va="center", fontsize=8)
 
 
 def _pair_name(info: dict[str, str]) -> str:

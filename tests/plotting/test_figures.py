@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import obspy_interf as oi
+from tests.noise.test_dense import OPTIONS, RATE, VELOCITY, line
 from tests.probes import correlate
 
 STREAM, INVENTORY = oi.synthetic.noise_array(
@@ -31,8 +32,26 @@ def test_the_svd_panel():
 
 def test_a_section_puts_each_arrival_at_its_distance():
     ax = oi.plot_section(PAIRS.stack(), velocity=2000)
-    peaks = np.array([line[line[:, 1].argmax()] for line in ax.collections[0].get_segments()])
+    peaks = np.array([own[own[:, 1].argmax()] for own in ax.collections[0].get_segments()])
     np.testing.assert_allclose(peaks[:, 0], [2, 4.5, 2.5])
     np.testing.assert_allclose(np.diff(peaks[:, 1]), [5, -4], atol=0.01)
     assert ax.get_ylabel() == "Distance (km)"
     assert oi.plot_section(correlate(STREAM).stack()).get_ylabel() == "Pair"
+
+
+def test_a_gather_from_the_middle_of_a_line_is_not_folded():
+    stacks = correlate(STREAM, INVENTORY, source="S01").stack()
+    for _ in "with the offsets", "from the coordinates alone, as in a SAC file":
+        ax = oi.plot_section(stacks)
+        levels = [np.median(own[:, 1]) for own in ax.collections[0].get_segments()]
+        assert ax.get_ylabel() == "Offset (km)" and levels == pytest.approx([-4, 5], abs=0.05)
+        for trace in stacks:
+            for name in "offset", "source_position", "receiver_position":
+                trace.stats.interf.pop(name, None)
+
+
+def test_many_traces_are_an_image_binned_by_distance():
+    data, x = line(30, 20)
+    (image,) = oi.plot_section(oi.correlate_noise(oi.DenseArray(data, RATE, x), **OPTIONS).stack()).images
+    assert image.get_extent()[2:] == pytest.approx((2.5, 147.5))
+    np.testing.assert_allclose(image.get_array().argmax(axis=1), 80 + x[1:] / VELOCITY * RATE)
