@@ -1,12 +1,14 @@
 """`correlate_noise`: from a Stream or a dense array to the spectra of its windows."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from obspy import Stream
 
 from ..core.errors import InterfError, Omission, check_flag, nothing_left, warn_left_out
+from ..core.ids import sensor_kind
 from ..core.lines import along_line, plane
 from ..core.operators import WATER_LEVEL
 from ..core.pairs import Pairs
@@ -19,6 +21,7 @@ from ..records.segments import common_rate
 from .blocks import Blocks, dense_options, dense_pairing
 from .common_mode import CommonMode, find_common_mode
 from .equalization import Equalization
+from .kinds import for_channels
 from .options import NoiseOptions
 from .pairs import NoisePairs
 from .plan import Links, Member, Pairing, find_members
@@ -63,7 +66,8 @@ def correlate_noise(
     stream : obspy.Stream or DenseArray
         Continuous records, in any order, at any rates, with any gaps. It is not changed.
     inventory : obspy.Inventory, path or station table, optional
-        Coordinates, orientations and responses. It wins over SAC headers, which also serve.
+        Positions, orientations and responses, or a list of sources of them. Each comes from the best source that has
+        it at the time: a table, then StationXML, RESP, SAC pole-zero files and SAC headers.
     window : float
         The length of a window in s. Windows start at whole multiples of their step since 1970.
     max_lag : float
@@ -82,7 +86,8 @@ def correlate_noise(
     sampling_rate : float, optional
         The rate of the results in Hz. By default, the lowest in the data.
     components : str or sequence of str
-        Pairs of Z, N, E, R and T, such as ``("ZZ", "TT")``; ``"ZNE"`` or ``"ZRT"`` gives all nine.
+        Pairs of Z, N, E, R and T, such as ``("ZZ", "TT")``; ``"ZNE"`` or ``"ZRT"`` gives all nine. P is pressure,
+        S strain and J rotation about the vertical, as in ``"ZP"``. Data of one such kind alone need no option.
     operator : {"correlation", "deconvolution", "coherence", "phase"}
         How the two records are combined. Deconvolution (by the first of the pair) and coherence take the place of
         ``whiten``; phase correlation takes the place of both ``normalize`` and ``whiten``.
@@ -156,7 +161,9 @@ def _from_stream(
 ) -> _Prepared:
     if hasattr(stream, "get_coord"):
         raise InterfError("This is a DASCore patch: pass DenseArray.from_dascore(patch).")
-    everyone, lost = find_members(as_traces(stream), load_metadata(inventory, bool(options.remove_response)), options)
+    traces = as_traces(stream)
+    options = for_channels(options, (trace.stats.channel for trace in traces))
+    everyone, lost = find_members(traces, load_metadata(inventory, bool(options.remove_response)), options)
     left_out += lost
     members, pairing = _paired(everyone, selection, options, left_out)
     links = pairing.links(options, left_out)
@@ -165,8 +172,13 @@ def _from_stream(
     autos = bool((links.ends[:, 0] == links.ends[:, 1]).any())
     equalization = Equalization(pairing.ids, pairing.sites, options) if options.equalize else None
     spectra = Spectra(len(members), _common_windows(members, options, autos, left_out), options, autos)
-    common = _common_modes(everyone, spectra.numbers, options) if common_mode else None
-    for lost in thread_map(lambda slot: spectra.fill(slot, members[slot], None, common), range(len(members)), label):
+    kinds = [sensor_kind(member.sensor.id) for member in members]
+    common = {kind: _common_modes(everyone, kind, spectra.numbers, options) for kind in set(kinds) if common_mode}
+
+    def fill(slot: int) -> list[Omission]:
+        return spectra.fill(slot, members[slot], None, common.get(kinds[slot]))
+
+    for lost in thread_map(fill, range(len(members)), label):
         left_out += lost
     left_out += equalization.apply(spectra, label and "equalizing") if equalization else []
     return pairing, links, spectra, along_line(plane(pairing.sites)) if selection.sources else None
@@ -201,7 +213,8 @@ def _paired(
 ) -> tuple[list[Member], Pairing]:
     """Choose the pairs, and keep the sensors that are in one. Equalization needs them all."""
     ids, sites = [member.sensor.id for member in members], [member.sensor.site for member in members]
-    pairing = Pairing.choose(ids, sites, selection, options, left_out)
+    sources = [member.sensor.sources(member.letters, bool(options.remove_response)) for member in members]
+    pairing = replace(Pairing.choose(ids, sites, selection, options, left_out), sources=sources)
     return (members, pairing) if options.equalize else ([members[i] for i in pairing.used], pairing.compact())
 
 
@@ -218,8 +231,11 @@ def _require_components(members: list[Member], links: Links, options: NoiseOptio
         require_responses(member.sensor, member.letters if options.remove_response else "")
 
 
-def _common_modes(members: list[Member], numbers: np.ndarray, options: NoiseOptions) -> dict[str, CommonMode]:
-    """Return the common mode of each of Z, N and E, from all the sensors that have it."""
+def _common_modes(
+    everyone: list[Member], kind: str, numbers: np.ndarray, options: NoiseOptions
+) -> dict[str, CommonMode]:
+    """Return the common mode of each of Z, N and E, from all the sensors of one kind that have it."""
+    members = [member for member in everyone if sensor_kind(member.sensor.id) == kind]
 
     def of(letter: str) -> CommonMode:
         windowers = [Windower(member.sensor, letter, options) for member in members if letter in member.letters]

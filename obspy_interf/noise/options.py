@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InterfError, check_band, check_choice, check_flag, check_number
+from ..core.ids import KIND_LETTERS
 from ..core.operators import WATER_LEVEL, Transform
 from ..core.resources import require_memory, thread_count
 from ..records.response import check_output
@@ -37,15 +38,15 @@ def check_components(value: Any) -> tuple[str, ...]:
     """Return component pairs such as ``("ZZ", "TT")``; ``"ZNE"`` and ``"ZRT"`` stand for all nine."""
     found: list[str] = []
     for item in value.replace(",", " ").split() if isinstance(value, str) else value if np.iterable(value) else [value]:
-        name = str(item).upper()
+        name = str(item).upper().replace("H", "P")  # SEED's letter for a hydrophone
         if sorted(name) in (sorted("ZNE"), sorted("ZRT")):
             found += map("".join, itertools.product(name, repeat=2))
-        elif len(name) == 2 and set(name) <= set("ZNERT"):
+        elif len(name) == 2 and set(name) <= {*"ZNERT", *KIND_LETTERS}:
             found.append(name)
         else:
             raise InterfError(
                 f"components: {item!r} is not two of the letters Z, N, E, R and T, as in 'ZZ' or 'ZR', nor 'ZNE' or "
-                "'ZRT' for all nine."
+                "'ZRT' for all nine. P is pressure, S strain and J rotation about the vertical."
             )
     if not found:
         raise InterfError("components is empty: give for example 'ZZ' or ('ZZ', 'TT').")
@@ -122,19 +123,15 @@ class NoiseOptions:
             raise InterfError(f"max_lag={self.max_lag:g} s must be shorter than window={self.window:g} s.")
         if self.window * self.band[1] < 1:
             raise InterfError(f"window={self.window:g} s holds less than one period of band={self.band} Hz.")
-        plain = (self.normalize, self.whiten, self.operator, self.components) == (
-            "onebit",
-            False,
-            "correlation",
-            ("ZZ",),
-        )
+        unrotated = all(name[0] == name[1] and name[0] in ("Z", *KIND_LETTERS) for name in self.components)
+        plain = unrotated and (self.normalize, self.whiten, self.operator) == ("onebit", False, "correlation")
         if self.arcsine and not plain:
             raise InterfError(
                 "The arcsine law holds only for the plain correlation of signs: arcsine=True needs normalize='onebit', "
                 f"whiten=False, operator='correlation' and components='ZZ'; got {self.normalize!r}, {self.whiten!r}, "
                 f"{self.operator!r} and {self.components}."
             )
-        if self.equalize and self.components != ("ZZ",):
+        if self.equalize and self.components not in (("ZZ",), ("PP",), ("JJ",)):
             raise InterfError(
                 f"equalize works on components='ZZ' alone, got {self.components}: horizontals mix Rayleigh and Love "
                 "waves, whose even noise one velocity does not describe. Correlate them in a call without it."
@@ -188,7 +185,7 @@ class NoiseOptions:
     @cached_property
     def letters(self) -> str:
         """Which of Z, N and E have spectra. The horizontals come together, since they share their weights."""
-        asked = set("".join(self.components))
+        asked = {"Z" if letter in KIND_LETTERS else letter for letter in "".join(self.components)}
         return "Z" * ("Z" in asked) + "NE" * bool(asked - {"Z"})
 
     @property

@@ -119,7 +119,7 @@ class Spectra:
         self.present[channels[:, None], places] = False
 
     def _channels(self, links: Links) -> np.ndarray:
-        """Return the two channels (links, ends, 2) of each end: N and E for R and T, else its own twice."""
+        """Return the two channels (links, ends, 2) of each end: N and E for R and T, Z for P, S and J, or its own."""
         letters, places = self.options.letters, np.zeros((len(links), 2, 2), int)
         for letter in set(letters) | set("RT"):
             places[links.letters == letter] = [letters.find(n) for n in ("NE" if letter in "RT" else letter * 2)]

@@ -9,7 +9,7 @@ import numpy as np
 from obspy import Stream, Trace
 
 from ..core.errors import InterfError, Omission, nothing_left, warn_left_out
-from ..core.ids import split_id
+from ..core.ids import KIND_LETTERS, SCALARS, sensor_kind, split_id, unmoved
 from ..core.resources import require_memory
 from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
@@ -19,6 +19,7 @@ from ..records.segments import Segment, common_rate, own_grid
 from ..records.sensors import Sensor
 from . import normalization
 from .common_mode import CommonMode
+from .kinds import for_channels, letters_of
 from .options import NoiseOptions, batch_size
 from .plan import find_members
 
@@ -221,7 +222,7 @@ def noise_windows(
     whiten : bool or "smooth"
         Whether to whiten too. Off by default, to show the normalisation in time. ``normalize="adaptive"`` always does.
     components : str
-        Any of Z, N and E, such as ``"ZNE"``.
+        Any of Z, N and E, such as ``"ZNE"``; and P, S or J for pressure, strain or rotation beside seismometers.
     **options
         ``overlap``, ``normalize``, ``sampling_rate``, ``remove_response``, ``min_coverage``, ``reject``, ``clip``,
         ``ram_window`` and ``smooth_width``, as in `correlate_noise`.
@@ -232,13 +233,15 @@ def noise_windows(
         One trace for each channel and window, at its true time. Missing samples are zeros. ``stats.left_out`` lists
         what was left out of that sensor.
     """
-    if not isinstance(components, str) or not components or set(components) - set("ZNE"):
-        raise InterfError(f"components={components!r} must be some of the letters Z, N and E.")
+    if not isinstance(components, str) or not components or set(components) - {*"ZNE", *KIND_LETTERS}:
+        raise InterfError(f"components={components!r} must be some of the letters Z, N and E, or P, S and J.")
     if options.get("equalize"):
         raise InterfError("equalize works across an array, and noise_windows on one sensor at a time: leave it out.")
     settings = {"max_lag": window / 2 if isinstance(window, int | float) else 1, **options}
     plan = NoiseOptions(window, band=band, whiten=whiten, components=[c * 2 for c in components], **settings)
-    members, left_out = find_members(as_traces(stream), load_metadata(inventory), plan)
+    given = as_traces(stream)
+    plan = for_channels(plan, (trace.stats.channel for trace in given))
+    members, left_out = find_members(given, load_metadata(inventory), plan)
     jobs = [(member.sensor, letters) for member in members for letters in member.groups]
     left_out += [item for member in members for item in member.lacking]
     traces = []
@@ -249,16 +252,16 @@ def noise_windows(
         require_memory(size, "These windows", "Trim the stream, or lower overlap or sampling_rate.")
     step = provenance("noise_windows", window=window, band=band, whiten=whiten, **options)
     for sensor, letters in jobs:
-        windower, own = Windower(sensor, letters, plan), []
+        windower, own, kind = Windower(sensor, letters, plan), [], sensor_kind(sensor.id)
+        wanted = components + "Z" * (letters_of(sensor.id, plan.components) in KIND_LETTERS)
         batches = windower.batches(candidate_windows(header_spans(sensor.traces(letters), plan), plan))
         for batch in _joined(batches) if plan.weighting == "adaptive" else batches:
             data = whitened(batch, plan) if plan.whitening else batch.data[..., : plan.npts] * batch.scales[:, None]
             for (i, letter), (j, number) in itertools.product(enumerate(letters), enumerate(batch.numbers)):
-                header: dict[str, Any] = dict(
-                    zip(("network", "station", "location", "channel"), split_id(sensor.id + letter), strict=True)
-                )
+                codes = split_id(unmoved(sensor.id) + letter * (kind not in SCALARS))
+                header: dict[str, Any] = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
                 header |= {"starttime": plan.grid.time(number * plan.step), "sampling_rate": plan.sampling_rate}
-                own += [Trace(data[i, j].copy(), header | {"processing": [step]})] * (letter in components)
+                own += [Trace(data[i, j].copy(), header | {"processing": [step]})] * (letter in wanted)
         for trace in own:
             trace.stats.left_out = [str(item) for item in windower.left_out]
         traces += own
