@@ -112,7 +112,7 @@ def check_number(
     low, high = float(low), float(high)
     try:
         number = math.nan if isinstance(value, bool | str) else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
     above = number > low or (number == low and ends[0] == "[")
     below = number < high or (number == high and ends[1] == "]")

@@ -121,14 +121,24 @@ def format_bytes(size: float) -> str:
     return f"{size:.3g} PB"
 
 
-def machine_memory() -> float:
-    """Return the memory of this machine, or the limit of its container, in bytes."""
-    sizes = []
+def _group_limits(root: Path) -> Iterator[int]:
+    """Yield the memory limits of this process's control groups and of all above them: SLURM sets the job's."""
+    groups = {"": "", "memory": ""}  # by controller: none in version 2
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            groups |= {name: path.strip("/") for name in controllers.split(",") if name in groups}
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        for group in (own := Path(groups[controller]), *own.parents):
+            with suppress(OSError, ValueError):
+                yield int((root / "sys/fs/cgroup" / controller / group / name).read_text())
+
+
+def machine_memory(root: Path = Path("/")) -> float:
+    """Return the memory of this machine, or the limit of its container or batch job, in bytes."""
+    sizes = list(_group_limits(root))
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):
-            sizes.append(int(Path(limit).read_text()))
     return min(sizes, default=64e9)
 
 

@@ -24,6 +24,7 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
             return _parsed(straight, path)
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rsplit("\n", 1)[-1]
+        line = re.sub(r"(?i)(.*?(password|token|secret)\S*).*", r"\1 ...", line)
         hint = "Numbers take a decimal point, text goes in quotes, and lists go in [brackets]."
         hint = "Write paths with / or put them in 'single quotes'." if "\\" in line else hint
         raise InterfError(f"{path} is not valid TOML: {error}\n  {line.strip()}\n{hint}") from None

@@ -1,6 +1,8 @@
 """miniSEED 2 and 3 through pymseed, which unlike ObsPy's reader is safe in threads."""
 
 import os
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
@@ -10,6 +12,7 @@ from obspy import Trace, UTCDateTime
 
 _TEAR = 0.02  # of a sample: a larger jump between records starts a new trace
 _STAMP_NS = 150_000  # miniSEED 2 rounds times to 100 microseconds
+_RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
 
 
 class _Piece(NamedTuple):
@@ -67,14 +70,40 @@ def _records(path: str, **options: Any) -> Any:
         return  # the caller reports the damage
 
 
-def _by_record(path: str, options: dict[str, Any]) -> list[_Piece]:
+def records_in(content: bytes) -> Iterator[tuple[int, Any]]:
+    """Yield where each whole record with a valid header starts, and the record, passing over whatever lies between."""
+    position, view = 0, memoryview(content)
+    while match := _RECORD_START.search(content, position):
+        position = match.start() + 1
+        with suppress(pymseed.MiniSEEDError, ValueError):
+            record = pymseed.MS3Record.parse(view[match.start() :])
+            if record.sourceid and record.starttime <= record.endtime:
+                position = match.start() + record.reclen
+                yield match.start(), record
+
+
+def salvage(content: bytes, headonly: bool, span: tuple[int, int] | None) -> list[Trace]:
+    """Return the sound records among some bytes, taking them one by one."""
+    sound, doubtful = [], set()
+    for start, record in records_in(content):
+        if span is None or (record.endtime >= span[0] and record.starttime <= span[1]):
+            with suppress(pymseed.MiniSEEDError):
+                sound.append(pymseed.MS3Record.parse(content[start : start + record.reclen], unpack_data=not headonly))
+                if any("integrity" in message for message in pymseed.get_error_messages()):
+                    doubtful.add(len(sound) - 1)
+    if 2 * len(doubtful) > len(sound):  # some loggers never write the value that the check needs
+        doubtful = set()
+    return [_trace(piece) for piece in _joined((r for i, r in enumerate(sound) if i not in doubtful), not headonly)]
+
+
+def _joined(records: Iterable[Any], samples: bool) -> list[_Piece]:
     """Join records ourselves: libmseed would snap across any jump of less than half a sample."""
     pieces: list[_Piece] = []
     latest: dict[str, int] = {}
-    for record in _records(path, **options):
+    for record in records:
         if not record.samplecnt:
             continue
-        data = [record.np_datasamples.copy()] if options["unpack_data"] else []
+        data = [record.np_datasamples.copy()] if samples else []
         last = pieces[latest[record.sourceid]] if record.sourceid in latest else None
         if last and last.rate == record.samprate and last.is_followed_at(record.starttime, last.npts):
             last.data.extend(data)
@@ -86,7 +115,8 @@ def _by_record(path: str, options: dict[str, Any]) -> list[_Piece]:
 
 
 def _trace(piece: _Piece) -> Trace:
-    network, *station, location, band, instrument, orientation = piece.source.removeprefix("FDSN:").split("_")
+    fields = piece.source.removeprefix("FDSN:").split("_")
+    network, *station, location, band, instrument, orientation = fields if len(fields) > 5 else ["", *fields, *[""] * 4]
     header = {"network": network, "station": "_".join(station), "location": location}
     codes = header | {"channel": (band + instrument + orientation).strip()}
     trace = Trace(
@@ -97,28 +127,34 @@ def _trace(piece: _Piece) -> Trace:
     return trace
 
 
+def _read_whole(path: str, options: dict[str, Any]) -> list[_Piece] | None:
+    """Read a file the fast way. Returns None if a record fails its check."""
+    pieces, torn = [], False
+    with pymseed.MS3TraceList(path, **options) as found:
+        if any("integrity" in message for message in pymseed.get_error_messages()):
+            return None
+        for channel in found:
+            for segment in channel:
+                data = [segment.take_np_datasamples()] if options["unpack_data"] else []
+                pieces.append(_Piece(channel.sourceid, segment.starttime, segment.samprate, segment.samplecnt, data))
+                torn |= not pieces[-1].is_followed_at(segment.endtime, segment.samplecnt - 1)
+    return _joined(_records(path, **options), True) if torn and options["unpack_data"] else pieces
+
+
 def read_miniseed(path: str, headonly: bool, span: tuple[int, int] | None) -> tuple[list[Trace], str | None]:
     """Return the records that touch ``span`` (ns) as traces, and what is wrong with the file, if anything."""
     options: dict[str, Any] = {"unpack_data": not headonly}
     if span is not None:
         options |= {"starttime": pymseed.nstime2timestr(span[0]), "endtime": pymseed.nstime2timestr(span[1])}
-    problem = None
+    pieces, problem = None, "damaged: some of its records fail their integrity check"
     try:
-        found = pymseed.MS3TraceList(path, **options)
-        messages = [message for message in pymseed.get_error_messages() if "integrity" in message]
-        problem = f"damaged: {messages[0]}" if messages else None
-    except pymseed.MiniSEEDError:
-        problem = "damaged: some of it is not valid miniSEED; the sound records were used"
-        found = pymseed.MS3TraceList(path, skip_not_data=True, **options)
-    pieces, torn = [], False
-    with found:
-        for channel in found:
-            for segment in channel:
-                data = [] if headonly else [segment.take_np_datasamples()]
-                pieces.append(_Piece(channel.sourceid, segment.starttime, segment.samprate, segment.samplecnt, data))
-                torn |= not pieces[-1].is_followed_at(segment.endtime, segment.samplecnt - 1)
-    if torn and not headonly:
-        pieces = _by_record(path, options)
-    if problem is None and not _ends_whole(path):
-        problem = "truncated: it ends within a record" + "; the whole records were used" * bool(pieces)
-    return [_trace(piece) for piece in pieces if piece.npts], problem
+        pieces = _read_whole(path, options)
+    except (pymseed.MiniSEEDError, ValueError):
+        problem = "damaged: some of it is not valid miniSEED"
+    if pieces is not None and _ends_whole(path):
+        return [_trace(piece) for piece in pieces if piece.npts], None
+    with open(path, "rb") as file:  # a wrong length in a header looks like a file that ends early
+        traces = salvage(file.read(), headonly, span)
+    if pieces is not None:
+        return traces, "truncated: it ends within a record" + "; the whole records were used" * bool(traces)
+    return traces, problem + "; the sound records were used" * bool(traces)

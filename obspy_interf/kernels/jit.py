@@ -4,8 +4,11 @@ Kernels release the GIL and are spread over cores by Python threads. Numba's own
 fallback threading layer aborts the process when two threads enter it at once, as they do in a Dask worker.
 """
 
+import os
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,8 +29,8 @@ def kernel(function: F) -> F:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
         return cast(F, numba.njit(**_OPTIONS)(function))
-    if _QUICK_CACHE_TESTED[0] <= numba.version_info.short <= _QUICK_CACHE_TESTED[1]:
-        compiled._cache = _QuickCache(function)
+    quick = _QUICK_CACHE_TESTED[0] <= numba.version_info.short <= _QUICK_CACHE_TESTED[1]
+    compiled._cache = (_QuickCache if quick else _Cache)(function)
     return cast(F, compiled)
 
 
@@ -36,13 +39,38 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(forceinline=True)(function))
 
 
-class _QuickCache(caching.FunctionCache):
+class _Cache(caching.FunctionCache):
+    """A cache whose failures, as on a full disk, cost a compilation and nothing more."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return self._load(sig, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._forget()
+            return None
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError:
+            self._forget()
+
+    def _forget(self) -> None:
+        """Delete the index, which is written first and may name the code of an older version of the kernel."""
+        with suppress(OSError, AttributeError):
+            os.unlink(self._cache_file._index_path)
+
+
+class _QuickCache(_Cache):
     """Loads a cached kernel without first setting up numba's whole compiler, which takes over half a second.
 
     Kernels on plain arrays need only the runtime. This leans on numba's internals, so other versions go the slow way.
     """
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def _load(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)

@@ -244,7 +244,7 @@ def _sac_angles(stats: Any) -> tuple[float | None, float | None]:
 
 
 def from_header(stats: Any, dips: bool) -> Epoch:
-    """Read what a trace says of itself: SAC or K-NET headers, ``stats.coordinates`` and an attached response."""
+    """Read what a trace says of itself: SAC or K-NET headers, and attached coordinates, orientation and response."""
     site, source = Site(), "SAC headers" if "sac" in stats else "trace headers"
     for name, keys in (
         ("sac", ("stla", "stlo", "stel", "stdp")),
@@ -255,6 +255,8 @@ def from_header(stats: Any, dips: bool) -> Epoch:
             site = geographic_site(*map(stats[name].get, keys))
     (azimuth, angle), response = _sac_angles(stats), stats.get("response")
     dip = None if angle is None else as_dip(angle, split_channel(stats.channel)[1], dips)
+    if "orientation" in stats:  # as Inventory.get_orientation gives it
+        azimuth, dip = (number(stats.orientation.get(name)) for name in ("azimuth", "dip"))
     return Epoch(site, azimuth, dip, response, polarity=polarity(response), source=source, rank=HEADER)
 
 
