@@ -123,7 +123,7 @@ def _method_options(ctx: click.Context, param: click.Parameter, given: tuple[str
 
 def stack_options(command: Any) -> Any:
     """Add ``--method`` and ``--option``, which arrive as ``method`` and ``options``."""
-    methods = "linear, local_svd, svd, phase_weighted, nth_root, robust or stationary."
+    methods = "linear, local_svd, svd, median, phase_weighted, tf_phase_weighted, nth_root, robust or stationary."
     text = "An option of the method, such as rank=2. May be repeated."
     command = click.option(
         "--option", "options", multiple=True, metavar="NAME=VALUE", callback=_method_options, help=text

@@ -37,7 +37,9 @@ def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
 @click.option("--overlap", type=float, help="The fraction of a window that the next shares.  [default: 0.5]")
 @click.option("--sampling-rate", type=float, help="The rate of the results, in Hz.  [default: the data's lowest]")
 @click.option("--components", multiple=True, help="Such as ZZ,TT; ZNE or ZRT for all nine.  [default: ZZ]")
-@click.option("--normalize", metavar="onebit|ram|clip|none", help="Normalisation in time.  [default: onebit]")
+@click.option(
+    "--normalize", metavar="NAME", help="adaptive (recommended), onebit, ram, clip or none.  [default: onebit]"
+)
 @_switch("--whiten", ("smooth",), "Whiten to unit modulus (the default), or with smoothed weights.")
 @click.option("--no-whiten", is_flag=True, help="Do not whiten.")
 @click.option(
@@ -53,6 +55,7 @@ def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
 @click.option("--smooth-width", type=float, help="The width of smoothed whitening, in Hz.")
 @click.option("--water-level", type=float, help="For deconvolution and coherence.  [default: 0.01]")
 @click.option("--arcsine/--no-arcsine", default=None, help="Correct unwhitened one-bit correlations.")
+@click.option("--equalize", type=float, metavar="VELOCITY", help="Turn dominant noise directions down; a rough m/s.")
 @click.option("--pair", "pairs", nargs=2, multiple=True, metavar="A B", help="Only this pair. May be repeated.")
 @click.option("--source", multiple=True, metavar="STATION", help="Only the pairs from this source. May be repeated.")
 @click.option("--distance", type=float, nargs=2, metavar="LEAST MOST", help="Only the pairs this far apart, in m.")

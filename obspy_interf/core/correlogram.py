@@ -346,12 +346,16 @@ class Correlogram:
 
             ``"linear"``
                 The mean.
+            ``"median"``
+                The middle value at each lag.
             ``"phase_weighted"``, ``power=2``
                 The mean times the coherence of the rows' instantaneous phases.
+            ``"tf_phase_weighted"`` (or ``"tfpws"``), ``power=2``
+                The same at each time and frequency of the S transform.
             ``"nth_root"``, ``n=2``
                 The mean of the signed Nth roots, raised to the Nth power.
             ``"robust"``
-                Rows reweighted by their likeness to the stack, until it settles.
+                The mean, in which rows that stray further from the stack than most count for less.
             ``"svd"``, with one of ``rank=1``, ``vectors``, ``threshold`` or ``drop``
                 The mean of a low-rank correlogram: see the ``low_rank`` method of `svd`'s result.
             ``"local_svd"``, ``window=None``

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..stacking import classic, local_svd, stationary, svd
+from ..stacking import classic, local_svd, stationary, svd, time_frequency
 from .errors import InterfError, check_choice, check_flag, check_number, suggestion
 
 Shape = tuple[int, ...]
@@ -39,6 +39,8 @@ def _vectors(name: str, value: Any, shape: Shape, delta: float) -> list[int]:
 
 STACKS: dict[str, tuple[Callable[..., np.ndarray], dict[str, Check]]] = {
     "linear": (classic.linear, {}),
+    "median": (classic.median, {}),
+    "tf_phase_weighted": (time_frequency.tf_phase_weighted, {"power": _at_least(0)}),
     "phase_weighted": (classic.phase_weighted, {"power": _at_least(0)}),
     "nth_root": (classic.nth_root, {"n": _at_least(1)}),
     "robust": (classic.robust, {}),
@@ -65,7 +67,7 @@ STACKS: dict[str, tuple[Callable[..., np.ndarray], dict[str, Check]]] = {
 }
 """Each stack's function of (rows, weights that sum to 1, options), and a check for each of its options."""
 
-_ALIASES = {"pws": "phase_weighted", "mean": "linear"}
+_ALIASES = {"pws": "phase_weighted", "tf_pws": "tf_phase_weighted", "tfpws": "tf_phase_weighted", "mean": "linear"}
 
 
 def check_method(method: Any) -> str:

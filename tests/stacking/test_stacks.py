@@ -7,7 +7,7 @@ from scipy.signal import hilbert
 import obspy_interf as oi
 from tests.probes import assert_same, peak
 
-METHODS = ["linear", "phase_weighted", "nth_root", "robust", "svd", "local_svd"]
+METHODS = ["linear", "median", "phase_weighted", "tf_phase_weighted", "nth_root", "robust", "svd", "local_svd"]
 LAGS = np.arange(-600, 601) / 20
 WAVELET = np.exp(-(((LAGS - 7.013) / 1.2) ** 2)) * np.cos(2 * np.pi * (LAGS - 7.013))
 
@@ -45,7 +45,10 @@ def test_stacks_scale_with_their_rows_and_ignore_those_of_no_weight(method, seed
 
 @pytest.mark.parametrize("method", METHODS)
 def test_stacks_keep_the_arrival_time_and_polarity(method):
-    lag, height = peak(stack(-noisy(60, 0.1), method))
+    trace = stack(-noisy(60, 0.1), method)
+    if method == "median":  # it jumps from row to row, which adds noise above the band
+        trace = oi.Correlogram([trace.data], LAGS).filter((0.1, 2.5)).stack()
+    lag, height = peak(trace)
     assert lag == pytest.approx(7.013, abs=0.005)
     assert height == pytest.approx(-1, abs=0.06)
 
@@ -58,12 +61,44 @@ def test_formulas():
     assert_same(stack(data, "nth_root", n=3), np.cbrt(data).mean(axis=0) ** 3)
 
 
-@pytest.mark.parametrize("method", ["robust", "local_svd"])
+@pytest.mark.parametrize("method", ["robust", "median", "local_svd"])
 def test_a_few_wild_rows_do_not_spoil_the_shape(method):
     data = noisy(30, 0.1)
     data[:3] = noisy(3, 30, seed=1)
     assert likeness(stack(data, "linear")) < 0.3
     assert likeness(stack(data, method)) > 0.97
+
+
+@given(st.lists(st.integers(1, 4), min_size=1, max_size=9))
+def test_a_weighted_median_is_that_of_repeated_rows(counts):
+    data = noisy(len(counts), 1)
+    assert_same(stack(data, "median", weights=counts), np.median(np.repeat(data, counts, axis=0), axis=0), 1e-12)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_time_frequency_stack_equals_that_of_a_full_s_transform(power):
+    from stockwell import st as stockwell
+
+    data = (noisy(12, 0.7) * np.hanning(len(LAGS)))[:, 400:1100]
+    padded = np.pad(data, ((0, 0), (0, 1024 - 700)))
+    phasors = sum(np.exp(1j * np.angle(stockwell.st(row))) for row in padded) / len(data)
+    expected = stockwell.ist(np.abs(phasors) ** power * stockwell.st(padded.mean(axis=0)))[:700]
+    assert_same(oi.Correlogram(data, LAGS[400:1100]).stack("tf-pws", power=power), expected, 0.005)
+
+
+@pytest.mark.parametrize("size", [3, 10, 1000])
+@pytest.mark.parametrize("count", [1, 6, 20])
+def test_robust_does_not_lock_on_to_rows_that_share_a_disturbance(count, size):
+    data = noisy(60, 0.3)
+    data[:count] += size * (noisy(1, 0.3, seed=1) - WAVELET)
+    assert likeness(stack(data, "robust")) > 0.9 * likeness(stack(data[count:], "linear"))
+
+
+def test_robust_costs_nothing_on_even_noise_and_drops_reversed_rows():
+    faint, clear = noisy(200, 2), noisy(20, 0.01)
+    assert likeness(stack(faint, "robust")) > 0.99 * likeness(stack(faint, "linear"))
+    clear[:6] *= -1
+    assert_same(stack(clear, "robust"), clear[6:].mean(axis=0), 0.005)
 
 
 def test_local_svd_suppresses_incoherent_noise():
