@@ -11,7 +11,8 @@ from ..core.correlogram import Correlogram, as_datetime
 from ..core.errors import InterfError, Omission, summarize, warn
 from ..core.resources import format_bytes, progress, thread_map
 from ..core.stacks import check_method
-from ..measurements.series import as_correlogram
+from ..measurements.choosing import choose_stacks
+from ..measurements.series import one_row
 from ..noise.options import check_components
 from ..plotting.coverage import plot_coverage
 from . import layout
@@ -33,11 +34,13 @@ def selected(
     endtime: Any = None,
 ) -> Iterator[list[Correlogram]]:
     """Yield the chosen correlograms, a few at a time. A saved trace counts as a correlogram of one row."""
-    if not isinstance(found, Store):
+    if isinstance(found, Stream):
+        yield [one_row(trace) for trace in choose_stacks(found, pairs, components, starttime, endtime)]
+        return
+    if isinstance(found, Correlogram):
         if pairs or components:
-            raise InterfError("--pair and --components choose from a store. Choose among saved files by their names.")
-        whole = [found] if isinstance(found, Correlogram) else [as_correlogram(trace) for trace in found]
-        yield [correlogram.select(starttime=starttime, endtime=endtime) for correlogram in whole]
+            raise InterfError("--pair and --components choose among pairs, and a saved correlogram is one.")
+        yield [found.select(starttime=starttime, endtime=endtime)]
         return
     held = found.parameters["components"]
     names = held if components is None else check_components(components)

@@ -17,7 +17,11 @@ from .common import Duration, open_results, save_figure, selection_options, stac
     help="The folder for the files, one a stack.",
 )
 @click.option(
-    "--format", type=click.Choice(["SAC", "MSEED", "INTERF"], case_sensitive=False), default="SAC", show_default=True
+    "--format",
+    type=click.Choice(["SAC", "MSEED", "INTERF", "YAO"], case_sensitive=False),
+    default="SAC",
+    show_default=True,
+    help="YAO is the text that dispersion picking tools read.",
 )
 @stack_options
 @selection_options
@@ -80,11 +84,15 @@ def plot(
 ) -> None:
     """Draw a record section, one pair over time, its SVD, or the data coverage.
 
-    RESULTS is a store, a saved correlogram, or files of stacked traces.
+    RESULTS is a store, a saved correlogram, or files of stacks: ours or another program's.
     """
+    from obspy import Stream
+
     from ..archive import views
     from ..archive.store import Store
     from ..core.correlogram import Correlogram
+    from ..measurements.each import pair_of
+    from ..measurements.series import as_series
     from ..plotting.section import plot_section
 
     found = open_results(results)
@@ -95,10 +103,16 @@ def plot(
         save_figure(views.draw_coverage(found), out or "coverage.png")
         return
     held = found.parameters["components"] if isinstance(found, Store) else []
+    if isinstance(found, Stream) and kind != "section":
+        held = sorted({pair_of(trace)[2] for trace in found} - {""})
     if chosen["components"] is None and len(held) > 1:
         chosen["components"] = "ZZ" if "ZZ" in held else held[0]
-        click.echo(f"Drawing {chosen['components']}. The store holds {','.join(held)}: choose with --components.")
-    batches = views.prepared(views.selected(found, **chosen), band, max_lag)
+        holder = "The store holds" if isinstance(found, Store) else "The files hold"
+        click.echo(f"Drawing {chosen['components']}. {holder} {','.join(held)}: choose with --components.")
+    batches: Any = views.selected(found, **chosen)
+    if isinstance(found, Stream) and kind != "section":
+        batches = map(as_series, batches)
+    batches = views.prepared(batches, band, max_lag)
     if kind == "section":
         drawn: Any = plot_section([trace for _, trace in views.stacks(batches, method, options)], velocity=velocity)
     else:

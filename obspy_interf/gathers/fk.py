@@ -16,6 +16,7 @@ from ..core.errors import InterfError, check_band, check_choice, check_number, q
 from ..core.filters import fast_length, ramp
 from ..core.traces import as_traces, provenance
 from ..core.velocities import velocities_at
+from ..measurements.lags import trace_delta
 from ..surveys.survey import Survey
 from .fk_lines import Line, as_matrix, check_positions, project, trace_positions, with_samples
 
@@ -57,7 +58,7 @@ def _gather(gather: Stream, positions: ArrayLike | None) -> tuple[np.ndarray, np
     """Return the samples, the positions and the sample interval."""
     traces = as_traces(gather)
     places = trace_positions(traces) if positions is None else check_positions(positions, len(traces))
-    return as_matrix(traces, "the gather"), places, traces[0].stats.delta
+    return as_matrix(traces, "the gather"), places, trace_delta(traces[0])
 
 
 def fk_spectrum(

@@ -14,6 +14,7 @@ from ..core.pairs import Pairs
 from ..core.traces import as_traces
 from ..io.shots import lack_places
 from ..measurements.lags import first_lag, trace_distance
+from ..measurements.saved import as_stacks
 from ..surveys.samples import repair
 from ..surveys.survey import Survey
 
@@ -58,7 +59,7 @@ def _traces(gather: Any, placed: bool) -> tuple[list[Trace], tuple[Omission, ...
     if not isinstance(gather, Survey):
         traces = as_traces(gather.stack() if isinstance(gather, Pairs) else gather)
         if placed or not lack_places(traces):
-            return traces, gather.left_out if isinstance(gather, Pairs) else ()
+            return as_stacks(traces), gather.left_out if isinstance(gather, Pairs) else ()
         gather = Survey.from_stream(gather)
     if len(gather.sources) > 1:
         raise InterfError(f"These are {len(gather.sources)} shots, and a gather is one: pass survey.shot_gather(n).")

@@ -8,9 +8,11 @@ from obspy import Trace
 from ..core.correlogram import as_datetime
 from ..core.errors import InterfError
 from ..core.pairs import Names
+from ..core.traces import lag_trace
 from .sac import station_of
 from .saved import as_stacks, trace_fields
-from .series import as_correlogram
+from .series import one_row
+from .sides import Evidence
 
 
 def choose_stacks(
@@ -21,7 +23,7 @@ def choose_stacks(
     endtime: Any = None,
 ) -> list[Trace]:
     """Keep the stacks of these pairs and components that start in this time. Pairs come in the order asked for."""
-    stacks = as_stacks(traces)
+    stacks = as_stacks(traces, Evidence.BALANCED)
     if starttime is not None or endtime is not None:
         stacks = [trace for trace in stacks if _starts_within(trace, starttime, endtime)]
         if not stacks:
@@ -51,15 +53,16 @@ def _one_id(name: str, ids: Mapping[str, Any]) -> str:
     return short[0] if len(short) == 1 and name not in ids else Names(ids)(name)
 
 
+def _reversed(trace: Trace) -> Trace:
+    turned = one_row(trace).reverse()
+    return lag_trace(turned.data[0].copy(), turned.lags[0], turned.delta, turned.meta, turned.processing)
+
+
 def _of_pair(stacks: list[Trace], infos: list[dict[str, Any]], source: str, receiver: str) -> list[Trace]:
     ends = [(info.get("source"), info.get("receiver")) for info in infos]
     found = [trace for trace, own in zip(stacks, ends, strict=True) if own == (source, receiver)]
     if not found:
-        found = [
-            as_correlogram(trace).reverse().stack()
-            for trace, own in zip(stacks, ends, strict=True)
-            if own == (receiver, source)
-        ]
+        found = [_reversed(trace) for trace, own in zip(stacks, ends, strict=True) if own == (receiver, source)]
     if not found:
         raise InterfError(f"There is no stack between {source} and {receiver}.")
     return found

@@ -1,7 +1,5 @@
 """The lags and the distance of a trace, wherever it came from."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from obspy import Trace
 
@@ -12,9 +10,6 @@ from ..surveys.headers import SHOT_FORMATS, read_header
 from .sac import reference_time, sac_geometry, sac_names
 
 _LONGEST_LAG = 1e6  # s; a trace that starts further than this from UTCDateTime(0) carries a date
-_BLOCKS = 16  # on each side of the middle: enough to show an envelope's shape, and few enough to smooth its ripple
-_MIRRORED = 0.8  # the correlation of the two halves' envelopes above which they are each other's mirror image
-_CENTRAL = 0.12  # of the length: how near the middle half the energy must have come for a trace to look centred
 
 
 def trace_delta(trace: Trace) -> float:
@@ -81,31 +76,6 @@ def is_bare(trace: Trace) -> bool:
     if "interf" in stats or stats.keys() & SHOT_FORMATS or own_version(sac) or sac.get("o") is not None:
         return False
     return abs(first_lag(trace, correlation=True) or 0) < max(stats.delta / 2, 1e-3 * ("sac" in stats))
-
-
-def looks_two_sided(traces: Sequence[Trace], *, strict: bool = False) -> bool:
-    """Tell whether zero lag seems to be in the middle of these traces, from the mean of their envelopes.
-
-    Either the two halves mirror each other, or there is a middle sample and the energy is balanced about it. That
-    is so of any plain noise too, so it does not count if ``strict``.
-    """
-    usable = [t.data for t in traces if t.data.dtype.kind in "iuf" and len(t.data) >= 8 * _BLOCKS]
-    envelopes = []
-    for data in usable:
-        values = np.nan_to_num(np.ma.filled(data.astype(float), np.nan), posinf=0, neginf=0)
-        values = (values - values.mean()) / (np.abs(values - values.mean()).max() or 1)
-        energy = np.concatenate([[0], np.cumsum(values**2)])
-        blocks = np.diff(np.interp(np.linspace(0, len(values), 2 * _BLOCKS + 1), np.arange(len(energy)), energy))
-        envelopes += [blocks / energy[-1]] if energy[-1] else []
-    if not envelopes:
-        return False
-    energy = np.mean(envelopes, axis=0)
-    left, right = np.sqrt(energy[:_BLOCKS][::-1]), np.sqrt(energy[_BLOCKS:])
-    comparable = min(left.std(), right.std()) > 0.05 * max(left.std(), right.std())
-    if comparable and np.corrcoef(left, right)[0, 1] > _MIRRORED:
-        return True
-    balance = np.interp(0.5, np.cumsum(energy), np.linspace(0, 1, 2 * _BLOCKS + 1)[1:])
-    return bool(not strict and abs(balance - 0.5) < _CENTRAL and all(len(data) % 2 for data in usable))
 
 
 def trace_distance(trace: Trace) -> float | None:

@@ -9,8 +9,9 @@ from obspy import Trace, UTCDateTime
 from ..core.errors import warn
 from ..core.sac import own_steps, own_version
 from ..core.traces import STANDARD_FIELDS
-from .lags import first_lag, is_bare, is_centred_sac, looks_two_sided, trace_delta, trace_distance
+from .lags import first_lag, is_centred_sac, trace_delta, trace_distance
 from .sac import sac_fields
+from .sides import Evidence, look_two_sided
 
 
 def trace_fields(trace: Trace) -> dict[str, Any]:
@@ -57,14 +58,14 @@ def tell_receivers_apart(infos: Sequence[Any]) -> None:
             info["receiver"] = info["receiver_codes"]
 
 
-def as_stacks(traces: Iterable[Trace]) -> list[Trace]:
+def as_stacks(traces: Iterable[Trace], least: Evidence = Evidence.GATHERED) -> list[Trace]:
     """Return traces in our conventions, as far as their headers allow. Every measurement and plot starts here.
 
     Correlations from SAC get their lags, their true interval and ``stats.interf``. The traces given are not changed.
-    Traces that cannot say where zero lag is, but look two-sided, get a warning.
+    Traces that cannot say where zero lag is, but give at ``least`` this evidence of two sides, get a warning.
     """
     given = list(traces)
-    if seem_centred(given):
+    if look_two_sided(given, least):
         warn(
             "These traces do not say where zero lag is, so it is taken to be at UTCDateTime(0), but they look "
             "two-sided. If it is in the middle, the results are wrong: read the files with read_correlations(paths, "
@@ -81,16 +82,3 @@ def as_stacks(traces: Iterable[Trace]) -> list[Trace]:
 def as_stack(trace: Trace) -> Trace:
     """Return one trace as `as_stacks` does."""
     return as_stacks([trace])[0]
-
-
-def seem_centred(traces: Sequence[Trace], *, strict: bool = False) -> bool:
-    """Tell whether traces that do not say where zero lag is seem to have it in the middle."""
-    bare = [trace for trace in traces if is_bare(trace)]
-    dated = any(first_lag(trace, correlation=True) is None for trace in bare)  # and so probably records
-    return any(map(_from_msnoise, bare)) or looks_two_sided(bare, strict=strict or dated)
-
-
-def _from_msnoise(trace: Trace) -> bool:
-    """Tell MSNoise's miniSEED by its codes: the start of NET_STA as the station, and a count as the location."""
-    stats = trace.stats
-    return not (stats.network or stats.channel) and stats.location.isdigit() and bool(set(stats.station) & set("._"))

@@ -11,13 +11,15 @@ from ..core.correlogram import Correlogram, as_datetime
 from ..core.errors import InterfError, warn
 from .lags import trace_lags
 from .saved import as_stack, as_stacks, trace_fields
+from .sides import Evidence
 
 _SAME_DISTANCE = 1e-6  # relative: SAC's single precision
 _ALIKE = 0.5  # the correlation above which two stacks may be of one pair; those of different pairs are near 0
 _NAME_THEM = "Read the files with read_correlations, or set each trace's stats.interf = {'source': A, 'receiver': B}."
 
 
-def _one_row(trace: Trace) -> Correlogram:
+def one_row(trace: Trace) -> Correlogram:
+    """Return a trace that has been through `as_stacks` as a correlogram of one row."""
     meta = trace_fields(trace)
     rows = {name: [meta[name]] for name in ("starttime", "endtime") if meta.get("starttime") and meta.get(name)}
     steps = trace.stats.get("processing", ())
@@ -26,12 +28,12 @@ def _one_row(trace: Trace) -> Correlogram:
 
 def as_correlogram(trace: Trace) -> Correlogram:
     """Return a saved stack as a correlogram of one row."""
-    return _one_row(as_stack(trace))
+    return one_row(as_stack(trace))
 
 
 def series_of(traces: Iterable[Trace]) -> list[Correlogram]:
     """Return saved stacks as one correlogram for each pair."""
-    return as_series(map(_one_row, as_stacks(traces)))
+    return as_series(map(one_row, as_stacks(traces, Evidence.BALANCED)))
 
 
 def require_correlogram(value: Any) -> Correlogram:

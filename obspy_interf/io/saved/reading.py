@@ -16,7 +16,8 @@ from ...core.geometry import Site
 from ...core.traces import provenance
 from ...measurements.lags import is_centred_sac
 from ...measurements.sac import station_of
-from ...measurements.saved import seem_centred, tell_receivers_apart
+from ...measurements.saved import tell_receivers_apart
+from ...measurements.sides import Evidence, look_two_sided
 from ...records.metadata import Metadata
 from ...surveys.headers import SHOT_FORMATS
 from .. import interf
@@ -204,7 +205,7 @@ def _gather(files: list[str], request: Request, left_out: list[Omission]) -> lis
         except _DAMAGE as error:
             left_out.append(Omission(path, f"damaged: {type(error).__name__} {error}"))
     plain = [(path, item) for path, item in found if isinstance(item, Trace) and item.stats.starttime.year <= 1971]
-    if request.records and seem_centred([trace for _, trace in plain], strict=True):
+    if request.records and look_two_sided([trace for _, trace in plain], Evidence.MIRRORED):
         raise InterfError(f"Cannot use {plain[0][0]}: it looks two-sided, and does not say where zero lag is. {_ASK}")
     return found
 
@@ -232,7 +233,8 @@ def read_saved(paths: Any, request: Request) -> Stream:
         raise InterfError(f"Cannot use {left_out[0]}.")
     if not traces:
         raise nothing_left(f"There are no correlations in {paths}.", left_out)
-    report = [f"Left out (the Stream's .left_out has the whole list):\n{summarize(left_out)}"] * bool(left_out)
+    whole_list = "" if request.records else " (the Stream's .left_out has the whole list)"
+    report = [f"Left out{whole_list}:\n{summarize(left_out)}"] * bool(left_out)
     report += [f"Some stacks need care (see stats.interf.cautions):\n{summarize(cautions, 3)}"] * bool(cautions)
     if report:
         warn("\n".join(report))

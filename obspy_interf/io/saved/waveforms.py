@@ -7,8 +7,9 @@ from obspy import Trace
 from ...core.errors import InterfError
 from ...core.sac import ascii_only, own_steps, own_version, shortened
 from ...core.traces import receiver_codes
-from ...measurements.lags import first_lag, is_bare, looks_two_sided, trace_delta
+from ...measurements.lags import first_lag, is_bare, trace_delta
 from ...measurements.sac import sac_fields, two_components
+from ...measurements.sides import Evidence, look_two_sided
 from .names import DAY, any_name, fastpcc_name, is_code, msnoise_name, own_name, same_station
 from .stacks import Saved, UnknownLagsError
 
@@ -91,9 +92,9 @@ def _first_lag(trace: Trace, fields: dict[str, Any], zero_lag: str | float | Non
     header = trace.stats.get("sac", {})
     described = fields.get("distance") is not None or str(header.get("kevnm", "")).strip()
     first = first_lag(trace, correlation=True)
-    if first is None or (is_bare(trace) and (not described or looks_two_sided([trace], strict=True))):
+    if first is None or (is_bare(trace) and (not described or look_two_sided([trace], Evidence.MIRRORED))):
         raise UnknownLagsError("it does not say where zero lag is")
-    if is_bare(trace) and looks_two_sided([trace]):
+    if look_two_sided([trace], Evidence.BALANCED):
         doubt = "b = 0 puts zero lag at the start, but the data may be two-sided: give zero_lag='start' or 'middle'"
         fields["cautions"] = [*fields.get("cautions", ()), doubt]
     return first
