@@ -43,7 +43,7 @@ def read_correlations(
         Keep only the stacks whose ``stats.interf.series`` has this name or matches this pattern: MSNoise's
         ``"01/005_DAYS"``, NoisePy's ``"Allstack_linear"``, yam's ``"c1_s1d"`` or SeisMIC's ``"stack_*"``.
     inventory : obspy.Inventory, path or DataFrame, optional
-        The stations' positions, for files that lack them. They replace those in SAC and in other programs' files.
+        The stations' positions, for files that lack them. They replace any that the files have.
 
     Returns
     -------

@@ -45,7 +45,11 @@ def _starts_within(trace: Trace, starttime: Any, endtime: Any) -> bool:
     if (start := trace_fields(trace).get("starttime")) is None:
         raise InterfError("These stacks do not say when their data were recorded, so they cannot be chosen by time.")
     time = as_datetime(start)
-    return (starttime is None or time >= as_datetime(starttime)) and (endtime is None or time < as_datetime(endtime))
+    early, late = (
+        starttime is not None and time < as_datetime(starttime),
+        endtime is not None and time >= as_datetime(endtime),
+    )
+    return not (early or late)
 
 
 def _one_id(name: str, ids: Mapping[str, Any]) -> str:

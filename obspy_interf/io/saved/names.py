@@ -23,6 +23,11 @@ _DATE = re.compile(
     r"(?:(?P<mark>[-_.]?)(?P<month>[01]\d)(?P=mark)(?P<day>[0-3]\d)|[-_.]?(?P<julday>[0-3]\d\d))"
     r"(?:[T_.](?P<hour>[0-2]\d)(?P<colon>[-_.:]?)(?P<minute>[0-5]\d)(?:(?P=colon)(?P<second>[0-5]\d))?)?(?!\d)"
 )
+_LAST_WORD = re.compile(
+    r"(?P<rest>.+?)[-_.]+(?P<word>\d+(\.\d+)?-[\d.]+(?i:s|hz)|[^-_.]+)"
+)  # also a band, as in 10-50s
+_FIRST_WORD = re.compile(r"(?P<word>[^-_.]+)[-_.]+(?P<rest>.+)")
+_WITH_NETWORKS = re.compile(r"\w\w?(\..*[-_.]\w\w?\.|_[^_]+_\w\w?_)")  # a network may be called CC or NZ
 _OURS = re.compile(r"([^_]+)_([^_]+)_([A-Z\d]{1,3})(?:_(\d{4}-\d\d-\d\dT\d{6}))?(?:\.([a-z_]+))?")
 _MSNOISE = re.compile(
     r"(?:/(?P<filter>\d+))?/(?P<stack>(?P<days>\d+)_DAYS|REF)/(?P<components>\w\w)/(?P<pair>[^/]+?)"
@@ -103,8 +108,9 @@ def _two_names(text: str) -> list[str]:
             words = [".".join(words[:2]).strip("."), ".".join(words[2:]).strip(".")]
         elif len(words) == 8 and mark == ".":
             words = [".".join(words[:4]), ".".join(words[4:])]
-        # A word and a number, as in day_1, are no pair.
-        if len(words) == 2 and all(words) and words[0].isdigit() == words[1].isdigit():
+        # Two names have one form. A word and a number, as in day_1, or A-B and a word, are no pair.
+        forms = {(word.isdigit(), word.count("."), "-" in word.replace(".--.", ""), "_" in word) for word in words}
+        if len(words) == 2 and all(words) and len(forms) == 1:
             return [re.sub(r"^([A-Z\d]{1,2})_(\w+)$", r"\1.\2", word) for word in words]
     return []
 
@@ -113,25 +119,29 @@ def _is_components(word: str) -> bool:
     return bool(re.fullmatch(f"{COMPONENT}{{2}}", word.upper())) and not word.isdigit()
 
 
+def _is_extra(word: str, rest: str) -> bool:
+    """Tell whether a word at an end of a name is no part of the pair, which is then in the ``rest``."""
+    several = bool(re.search("[-_.:]", rest))
+    return several if _is_components(word) else bool(_FILLER.fullmatch(word)) and (several or not word.isupper())
+
+
 def _pair_in(text: str) -> dict[str, Any]:
-    """Take words such as COR and ZZ off both ends of a name, until two names are left."""
+    """Take words such as COR, ZZ and a running number off the ends of a name, until two names are left."""
     fields: dict[str, Any] = {}
-    text = text.strip("_-.")
-    for pattern, at in (
-        (r"(.+)[_.]([\d.]+-[\d.]+[A-Za-z]+)", 2),
-        (r"(.+)[-_.]([^-_.]+)", 2),
-        (r"([^-_.]+)[-_.](.+)", 1),
-    ) * 4:
-        if match := re.fullmatch(pattern, text):
-            word, rest = match[at], match[3 - at].strip("_-.")
-            network = at == 1 and len(word) <= 2 and bool(re.match(rf"{word}(\..*[-_.]\w\w?\.|_.*_\w\w?_)", text))
-            if _is_components(word) and "components" not in fields and not network and re.search("[-_.:]", rest):
-                fields["components"], text = word.upper(), rest
-            elif _FILLER.fullmatch(word) and not network and (re.search("[-_.:]", rest) or not word.isupper()):
-                text = rest
-    # Whatever follows two station codes, as in A_B_bandpassed, is dropped.
-    ends = _two_names(text) or _two_names((re.match(r"[A-Z\d.]+[-_][A-Z\d.]+(?=_[a-z])", text) or [""])[0])
-    if len(ends) == 2 and all(end.count(".") == 3 and len(end.rsplit(".", 1)[1]) == 3 for end in ends):
+    while text := text.strip("_-."):
+        last, first = _LAST_WORD.fullmatch(text), _FIRST_WORD.fullmatch(text)
+        if last and _is_extra(last["word"], last["rest"]) and not (fields and _is_components(last["word"])):
+            word, text = last["word"], last["rest"]
+        elif first and _is_extra(first["word"], first["rest"]) and not _WITH_NETWORKS.match(text):
+            word, text = first["word"], first["rest"]
+        elif last and not _two_names(text) and not last["word"].isupper() and last["rest"].isupper():
+            word, text = last["word"], last["rest"]
+        else:
+            break
+        if _is_components(word):
+            fields.setdefault("components", word.upper())
+    ends = _two_names(text)
+    if ends and all(end.count(".") == 3 and len(end.rsplit(".", 1)[1]) == 3 for end in ends):
         return channel_pair(*ends) | fields
     return fields | dict(zip(("source", "receiver"), map(unquote, ends), strict=False))
 

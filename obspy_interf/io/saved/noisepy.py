@@ -76,7 +76,7 @@ def _saved(entries: list[_Entry], path: str) -> Iterator[Saved]:
     for (fields, held, _), rows in zip(entries, tables, strict=True):
         delta, ends = float(held["dt"]), [site_of(held.get(f"lat{end}"), held.get(f"lon{end}")) for end in "SR"]
         times, counts = (np.resize(held.get(name, 0), len(rows)).tolist() for name in ("time", "ngood"))
-        whole = match and np.ndim(held.get("time")) == 0 and fields.get("series") != "substacks"
+        whole = match and np.ndim(held.get("time", 0)) == 0 and fields.get("series") != "substacks"
         for row, time, count in zip(rows, times, counts, strict=True):
             start, end = span if whole else (_start(time), None)
             known = {"starttime": start, "endtime": end, "windows": int(count) or None, "kind": "noise"}

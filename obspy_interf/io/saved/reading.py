@@ -127,6 +127,11 @@ def _read(path: str, request: Request) -> Iterator[Saved | Trace]:
 
 
 def _waveform(trace: Trace, path: str, request: Request) -> Saved | Trace:
+    stats = trace.stats
+    if "interf" in stats and request.inventory is not None:
+        return Saved(
+            trace.data, stats.starttime.ns * 1e-9, stats.delta, dict(stats.interf), stats.get("processing", ())
+        )
     if "interf" in trace.stats or trace.stats.keys() & SHOT_FORMATS:
         return trace
     if not request.records or request.program is not None or request.zero_lag is not None:
@@ -223,7 +228,7 @@ def read_saved(paths: Any, request: Request) -> Stream:
     if request.inventory is not None:
         _place(stacks, request.inventory)
     said = {name: value for name in ("program", "zero_lag") if (value := getattr(asked, name)) is not None}
-    traces, cautions = [], []
+    traces, cautions = [], list[Omission]()
     for path, item in found:
         try:
             traces.append(item if isinstance(item, Trace) else _finished(item, path, said, cautions))

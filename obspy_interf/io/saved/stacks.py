@@ -36,7 +36,7 @@ class Saved:
         """Set the two ends and the path between them, if both are known."""
         if source.known and receiver.known:
             axes = ("latitude", "longitude", "x", "y", "elevation")
-            stale = {f"{end}_{axis}" for end in ("source", "receiver") for axis in axes}
+            stale = {f"{end}_{axis}" for end in ("source", "receiver") for axis in axes} | {"separation"}
             self.fields = {name: value for name, value in self.fields.items() if name not in stale}
             self.fields |= path_between(source, receiver)._asdict()
             self.fields |= source.fields("source_") | receiver.fields("receiver_")
@@ -51,8 +51,8 @@ class Saved:
         """Undo a rotation that took the pair's azimuth for the back-azimuth at both ends: R and T point backward."""
         components = self.fields.get("components") or ""
         self.data = self.data * (-1) ** sum(letter in "RT" for letter in components)
-        there, back = self.fields.get("azimuth"), self.fields.get("back_azimuth")
-        if components[1:] in ("R", "T") and None not in (there, back) and abs((back - there) % 360 - 180) > _PARALLEL:
+        there, back = (self.fields.get(name) or 0.0 for name in ("azimuth", "back_azimuth"))
+        if components[1:] in ("R", "T") and there != back and abs((back - there) % 360 - 180) > _PARALLEL:
             self.caution(f"R and T at the receiver are over {_PARALLEL:g} degrees off: they use the source's azimuth")
         return self
 

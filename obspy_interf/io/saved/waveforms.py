@@ -13,7 +13,12 @@ from ...measurements.sides import Evidence, look_two_sided
 from .names import DAY, any_name, fastpcc_name, is_code, msnoise_name, own_name, same_station
 from .stacks import Saved, UnknownLagsError
 
-_PAIR = ("source", "receiver", "components")
+_ENDS = ("source", "receiver")
+_PAIR = (*_ENDS, "components")
+_OTHER_ORDER = (
+    "the file's name has the stations in the other order than its header: lags are taken to run from SAC's event to "
+    "its station. Confirm that with program='sac', or turn them round with program='obspy'"
+)
 _CENTRED = ("msnoise", "yam", "seismic", "obspy")  # the programs that put zero lag in the middle, and do not say so
 
 
@@ -23,57 +28,58 @@ def _own_name(trace: Trace, path: str) -> dict[str, Any]:
     if not fields or fields["components"] != stats.channel or not stats.station:
         return {}
     codes = zip(receiver_codes(fields["receiver"]), (stats.network, stats.station, stats.location), strict=True)
-    return (
-        fields
-        if all(ascii_only(whole).replace(" ", "").startswith(kept.replace(" ", "")) for whole, kept in codes)
-        else {}
-    )
+    agree = all(ascii_only(whole).replace(" ", "").startswith(kept.replace(" ", "")) for whole, kept in codes)
+    return fields if agree else {}
 
 
 def _own(trace: Trace, path: str) -> dict[str, Any]:
     """Describe a SAC file of ours. Its name completes ids that the header has no room for."""
     fields, named = sac_fields(trace.stats), _own_name(trace, path)
-    if named and "doubt" in fields and named["source"].endswith(fields["source"] or ""):
+    if not named:
+        return fields
+    if "doubt" in fields and named["source"].endswith(fields["source"] or ""):
         del fields["doubt"]
-        return named | fields | {name: named[name] for name in _PAIR}
-    if named and shortened([named[name] for name in _PAIR]) == [fields[name] for name in _PAIR]:
-        return named | fields | {name: named[name] for name in _PAIR}
-    return fields
+    elif shortened([named[name] for name in _PAIR]) != [fields[name] for name in _PAIR]:
+        return fields
+    return named | fields | {name: named[name] for name in _PAIR}
+
+
+def _turned(named: dict[str, Any]) -> dict[str, Any]:
+    components = (named.get("components") or "")[::-1]
+    return named | {"source": named["receiver"], "receiver": named["source"], "components": components}
+
+
+def _agrees(header: dict[str, Any], named: dict[str, Any]) -> bool:
+    """Tell whether each end that the header names is the same in the file's name."""
+    return all(same_station(header[end], named[end]) for end in _ENDS if header.get(end))
+
+
+def _complete_ends(header: dict[str, Any], named: dict[str, Any], station: str) -> None:
+    """Take the ends from the file's name where the header's are missing, cut or less full, and do not contradict it."""
+    held, given = ([own.get(end) or "" for end in _ENDS] for own in (header, named))
+    cut = len(station) >= 8 and all(map(str.startswith, given, held))
+    if _agrees(header, named) or cut or not (held[0] or is_code(station)):
+        header.pop("doubt", None)
+        if not all(held) or len("".join(given)) > len("".join(held)):
+            header.update(zip(_ENDS, given, strict=True))
 
 
 def _foreign(trace: Trace, path: str, program: str | None) -> dict[str, Any]:
     """Describe another program's file: the header's word holds, and the file's name fills in what that lacks."""
-    stats = trace.stats
-    fields = sac_fields(stats) if "sac" in stats else {}
-    if "sac" not in stats:
-        fields["receiver"] = stats.station or None
-        fields["starttime"] = stats.starttime if stats.starttime.year > 1971 else None
-    named, components = any_name(path) | fastpcc_name(path), fields.get("components") or two_components(stats.channel)
-    if stats.station == named.get("series"):  # FastPCC before 2021: the first name is SAC's station, not its event
-        named |= {"source": named["receiver"], "receiver": named["source"], "components": named["components"][::-1]}
-        fields["receiver"] = None
-    held, ends = ([own.get(end) for end in _PAIR[:2]] for own in (fields, named))
-    forward, backward = (
-        all(same_station(h, e) for h, e in zip(held, order, strict=True) if h) for order in (ends, ends[::-1])
-    )
-    if all(ends) and not forward and backward:
-        ends, named["components"] = ends[::-1], (named.get("components") or "")[::-1]
-        if program is None:
-            fields["cautions"] = [
-                *fields.get("cautions", ()),
-                "the file's name has the stations in the other order than its header: lags are taken to run from SAC's "
-                "event to its station. Confirm that with program='sac', or turn them round with program='obspy'",
-            ]
-    cut = len(stats.station) >= 8 and all((end or "").startswith(h or "") for h, end in zip(held, ends, strict=True))
-    if all(ends) and (forward or backward or cut or not (held[0] or is_code(stats.station))):
-        # The fuller spelling is kept at both ends.
-        if not all(held) or len("".join(map(str, ends))) > len("".join(map(str, held))):
-            fields |= {"source": ends[0], "receiver": ends[1]}
-        fields.pop("doubt", None)
-    elif not held[0]:
+    stats, named = trace.stats, any_name(path) | fastpcc_name(path)
+    dated = stats.starttime if stats.starttime.year > 1971 else None
+    fields = sac_fields(stats) if "sac" in stats else {"receiver": stats.station or None, "starttime": dated}
+    if stats.station == named.get("series"):  # in FastPCC's older files, the first name is SAC's station
+        named, fields["receiver"] = _turned(named), None
+    if "source" in named:
+        if not _agrees(fields, named) and _agrees(fields, _turned(named)):
+            named = _turned(named)
+            fields |= {"cautions": [*fields.get("cautions", ()), _OTHER_ORDER]} if program is None else {}
+        _complete_ends(fields, named, stats.station)
+    if not fields.get("source"):
         fields["receiver"] = trace.id if stats.station else None
-    stated = two_components(stats.channel)  # a channel such as BHZ tells of the receiver only
-    fields["components"] = stated or named.get("components") or components
+    # A channel such as BHZ tells of the receiver only, so the name may know better.
+    fields["components"] = two_components(stats.channel) or named.get("components") or fields.get("components")
     start = fields.get("starttime")
     if "starttime" in named and (start is None or "endtime" in named or abs(named["starttime"] - start) >= DAY):
         fields |= {name: named[name] for name in ("starttime", "endtime") if name in named}
@@ -105,14 +111,12 @@ def from_waveform(trace: Trace, path: str, program: str | None, zero_lag: str | 
     stats, delta = trace.stats, trace_delta(trace)
     header, tree = stats.get("sac", {}), msnoise_name(path)
     ours = own_version(header) or ("sac" not in stats and stats.starttime.timestamp < 0 and _own_name(trace, path))
-    if ours and program in (None, "sac") and zero_lag is None:
+    if ours:  # whatever program made the other files
         fields = _own(trace, path) if header else _own_name(trace, path)
-        return Saved(trace.data, first_lag(trace) or 0.0, delta, fields, own_steps(header))
+        first = (first_lag(trace) or 0.0) if zero_lag is None else _first_lag(trace, fields, zero_lag)
+        return Saved(trace.data, first, delta, fields, own_steps(header))
     program = program or ("msnoise" if tree else None)
-    if program == "msnoise":
-        fields = tree or any_name(path)
-    else:
-        fields = _own(trace, path) if own_version(header) else _foreign(trace, path, program)
+    fields = (tree or any_name(path)) if program == "msnoise" else _foreign(trace, path, program)
     if program == "yam" and stats.network and stats.location:  # its codes are station, channel, station, channel
         fields |= {"source": stats.network, "receiver": stats.location}
         fields |= {"components": stats.station[-1:] + stats.channel[-1:], "receiver_codes": None}

@@ -81,6 +81,8 @@ def test_an_inventory_gives_the_positions_that_msnoise_leaves_out(tmp_path):
     (tmp_path / "both.csv").write_text("station,x_m,y_m\nELM,0,0\nOAK,3000,4000\n")
     info = oi.read_correlations(STACKS, inventory=tmp_path / "both.csv")[0].stats.interf
     assert (info.distance, info.receiver_y) == (5000, 4000)
+    oi.read_correlations(STACKS).write(tmp_path / "all.h5", "INTERF")
+    assert oi.read_correlations(tmp_path / "all.h5", inventory=tmp_path / "both.csv")[0].stats.interf.distance == 5000
     (tmp_path / "one.csv").write_text("station,x_m,y_m\nELM,0,0\n")
     with pytest.warns(oi.InterfWarning, match="no position for XX.OAK"):
         assert oi.read_correlations(STACKS, inventory=tmp_path / "one.csv")[0].stats.interf.distance is None
