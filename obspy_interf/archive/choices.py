@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ import numpy as np
 from ..core.errors import InterfError, Omission, UnknownPairError
 from ..core.geometry import Site
 from ..core.pairs import Names
+from ..noise.kinds import fitting
 from ..noise.options import NoiseOptions
 from ..noise.plan import Pairing
 from ..noise.selection import Selection
+from ..records.places import place_ids
+from .layout import DAY
 from .ledger import encode, ends_of
 
 Choice = dict[str, Any]
@@ -38,9 +42,25 @@ def _reversed(keys: np.ndarray) -> np.ndarray:
     return encode(ends_of(keys)[:, ::-1], b"") | (keys & 0xFF) << 8 | keys >> 8 & 0xFF
 
 
+def _pairs(
+    ids: Sequence[str],
+    sites: Sequence[Sequence[Site]],
+    selection: Selection,
+    options: NoiseOptions,
+    left_out: list[Omission],
+) -> np.ndarray:
+    """Choose pairs of sensors, where one that moved is within a distance if it is so at any of its ``sites``."""
+    owners = np.repeat(np.arange(len(ids)), [len(own) for own in sites])
+    names = [
+        full for name, own in zip(ids, sites, strict=True) for full in place_ids(name, range(0, len(own) * DAY, DAY))
+    ]
+    pairs = owners[Pairing.choose(names, [site for own in sites for site in own], selection, options, left_out).pairs]
+    return pairs if len(names) == len(ids) else np.unique(pairs, axis=0)
+
+
 def choose_keys(
     ids: Sequence[str],
-    sites: Sequence[Site],
+    sites: Sequence[Sequence[Site]],
     options: NoiseOptions,
     stored: Sequence[Choice],
     asked: Sequence[Choice],
@@ -56,11 +76,11 @@ def choose_keys(
         own = dict(_present(choice, ids, lost) if choice in stored else choice)
         components = own.pop("components")
         try:
-            pairs = Pairing.choose(ids, sites, Selection(**own), options, lost).pairs
+            pairs = _pairs(ids, sites, Selection(**own), replace(options, components=components), lost)
         except InterfError as error:
             errors += [error] * (choice in asked)
             continue
-        keys = encode(pairs[:, None], components).ravel()
+        keys = encode(pairs[:, None], components)[fitting(ids, pairs, components)]
         if earlier.size and options.operator != "deconvolution":
             other = _reversed(keys)
             keys = np.where(np.isin(other, earlier) & ~np.isin(keys, earlier), other, keys)

@@ -12,7 +12,7 @@ _SEAM = 10**9  # ns; files that overlap, or fail to meet, by less than this mere
 
 def group_of(letter: str) -> str:
     """Return the components that are formed together with this one."""
-    return "NE" if letter in "NERT" else letter
+    return "NE" if letter in "NERT" else "Z"
 
 
 def short_hash(*values: Any) -> str:

@@ -57,6 +57,8 @@ class SensorRecord(NamedTuple):
     left_out: list[Omission]
     bad_files: list[Omission]
     failures: list[Omission]
+    sources: str = ""
+    """Where its metadata came from."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ..core.correlogram import as_datetime
 from ..core.errors import InterfError, Omission, nothing_left
 from ..core.ids import split_id
 from ..noise.effort import check_effort
+from ..noise.kinds import for_channels
 from ..noise.options import NoiseOptions
 from ..records.metadata import FOREVER, Metadata
 from ..records.resampling import reach
@@ -28,7 +29,7 @@ from .inputs import Source
 from .layout import DAY
 from .ledger import components_of, encode, ends_of, renumbered
 from .results import next_sequence
-from .sensors import Sensors
+from .sensors import Sensors, channel_codes
 from .settings import Settings, check_same, recipe_of
 from .tasks import Outcome, Task
 
@@ -71,14 +72,29 @@ def _touches(entry: Entry, span: tuple[int, int]) -> bool:
     return entry.start - SPILL * entry.named < span[1] and entry.end + SPILL * entry.named > span[0]
 
 
+def _for_entries(request: Request, entries: Sequence[Entry]) -> Request:
+    """Return a request with PP or SS for ZZ, if the files are all of pressure or all of strain."""
+    codes, choices = channel_codes(entries), list[Choice]()
+    for choice in request.choices:
+        components = for_channels(replace(request.options, components=choice["components"]), codes).components
+        choices += [choice | {"components": components}] * (choice | {"components": components} not in choices)
+    options = replace(request.options, components=[name for choice in choices for name in choice["components"]])
+    return replace(request, options=options, choices=tuple(choices))
+
+
 class Plan:
     """The sensors, pairs and days of a request."""
 
     def __init__(self, request: Request, entries: Sequence[Entry], stored: Settings | None) -> None:
-        self.request, self._index_bytes = request, 700.0 * len(entries)
+        self.request = request = _for_entries(request, entries)
+        self._index_bytes = 700.0 * len(entries)
         self._sensors = sensors = Sensors(entries, request.metadata, request.options, request.limits)
         self.left_out, self.ids = sensors.left_out, sorted(sensors.entries)
-        sites, earlier = [sensors.site(sensors.entries[name]) for name in self.ids], stored.choices if stored else ()
+        earlier, by_distance = stored.choices if stored else (), any(choice["distance"] for choice in request.choices)
+        sites = [
+            sensors.sites(own) if by_distance else [sensors.site(own)]
+            for own in map(sensors.entries.__getitem__, self.ids)
+        ]
         self.keys = choose_keys(self.ids, sites, request.options, earlier, request.choices, self.left_out)
         self._ends, components = ends_of(self.keys), _components(self.keys)
         self._legacy = earlier[0]["components"] if stored and stored.legacy else ()

@@ -9,22 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InterfError, Omission, nothing_left, summarize
+from ..core.ids import split_id
 from ..core.resources import progress
 from ..io.encoding import dumps
 from ..io.files import PARTIAL, atomic
 from ..io.interf import DamagedFileError
 from ..io.stations import load_metadata
 from ..io.waveforms import find_files
+from ..records.metadata import Metadata
 from . import layout
 from .catalog import Catalog, save_cache, scan
 from .days import Calendar
 from .execution import Cluster, Local, cannot_write
 from .fdsn import Download
 from .ledger import Numbering
+from .places import may_be_displaced
 from .plan import Plan, Request
 from .report import Report
 from .results import GoneError, read_index
-from .settings import Settings, find_settings, save_settings
+from .settings import Settings, find_settings, read_stations, save_settings
+from .store import Store
 from .sums import Keeper
 from .tasks import Task
 
@@ -113,6 +117,7 @@ def run(request: Request, source: Any, runner: Local | Cluster, *, dry: bool = F
             else ()
         ):
             path.unlink(missing_ok=True)
+        displaced = _may_be_displaced(request, catalog, now is not None)
         save_settings(store, plan.settings, request.metadata)
         save_cache(catalog, store / layout.HEADER_CACHE)
         report.outcome.left_out += [*plan.left_out, *plan.absences()]
@@ -121,7 +126,18 @@ def run(request: Request, source: Any, runner: Local | Cluster, *, dry: bool = F
             pass
         if _existing(request) is None:
             raise nothing_left(f"No pair shares a usable window of {plan.options.window:g} s.", report.lost)
+        if displaced:
+            with suppress(InterfError):  # a damaged file of another day is for whoever opens the store to hear of
+                report.outcome.left_out += Store(store, False)._notices
     return report.tidied()
+
+
+def _may_be_displaced(request: Request, catalog: Catalog, existing: bool) -> bool:
+    """Tell whether a sensor may have moved or been corrected, without opening the results."""
+    earlier = read_stations(request.store, responses=False) if existing else None
+    places = [*(request.metadata or Metadata()).places, *(earlier or Metadata()).places]
+    places += [(split_id(entry.id)[1], entry.site) for entry in catalog.entries if entry.latitude is not None]
+    return may_be_displaced(places) or (existing and earlier is None and bool(places))
 
 
 def _plan(request: Request, catalog: Catalog, stored: Settings | None, report: Report) -> Plan:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from obspy import UTCDateTime
@@ -9,24 +10,39 @@ from obspy import UTCDateTime
 from ..core.errors import Omission, check_band, nothing_left
 from ..core.geometry import Site
 from ..core.ids import sensor_id, split_id
+from ..noise.kinds import wanted_kinds
 from ..noise.options import NoiseOptions
 from ..records.metadata import Epoch, Metadata, epoch_at
+from ..records.orientation import letter_of
+from ..records.response import gain_signs
 from ..records.sensors import channel_objection, rate_objection
+from ..records.units import stated_units
+from ..records.whereabouts import Whereabouts
 from .catalog import Entry
 from .inputs import Inputs, Part, Source, group_of, short_hash
 from .layout import DAY, digest
 from .settings import response_digest
 
 _GROUPS = ("Z", "NE")
+# The spellings that version 1 took at their right size.
+_PLAIN_UNITS = {
+    *(prefix + unit for prefix in ("", "C", "M", "N") for unit in ("M", "M/S", "M/SEC", "M/S**2")),
+    *("M/(S**2)", "M/SEC**2", "M/(SEC**2)", "M/S/S"),
+}
+
+
+def channel_codes(entries: Sequence[Entry]) -> set[str]:
+    """Return the channel codes among some entries."""
+    return {split_id(name)[3] for name in {entry.id for entry in entries}}
 
 
 def needed_channels(channels: dict[str, list[Epoch]], letters: str) -> list[str]:
     """Return which of a sensor's channels must be read to form these of Z, N and E: all, unless it stands level."""
 
     def is_vertical(name: str, dip: float | None) -> bool | None:
-        if dip is None:
-            return True if name[-1] == "Z" else False if name[-1] in "NE12" else None
-        return True if abs(dip) == 90 else False if dip == 0 else None
+        named = True if letter_of(name) == "Z" else False if letter_of(name) in ("N", "E", "1", "2") else None
+        stated = named if dip is None else True if abs(dip) == 90 else False if dip == 0 else None
+        return stated if named in (None, stated) else None  # it takes all the channels to judge a contradiction
 
     kinds = {name: {is_vertical(name, epoch.dip) for epoch in epochs or [Epoch()]} for name, epochs in channels.items()}
     if letters == "ZNE" or any(None in kind for kind in kinds.values()):
@@ -41,6 +57,7 @@ class Sensors:
         self, entries: Sequence[Entry], metadata: Metadata | None, options: NoiseOptions, limits: tuple[int, int]
     ) -> None:
         self._metadata, self._options = metadata, options
+        self._whereabouts = Whereabouts(metadata)
         self._responses: dict[int, str] = {}
         self._files: dict[str, dict[str, tuple[int, int]]] = {}
         self.left_out: list[Omission] = []
@@ -51,18 +68,26 @@ class Sensors:
     def _epochs(self, seed_id: str) -> list[Epoch]:
         return [] if self._metadata is None else self._metadata.epochs(seed_id)
 
+    def _site_of(self, entry: Entry) -> Site:
+        fixes = self._whereabouts.at(sensor_id(entry.id), (entry.start + entry.end) // 2)
+        return fixes[0].site if fixes and (fixes[0].in_force or not entry.site.known) else entry.site
+
     def site(self, entries: list[Entry]) -> Site:
-        """Return where the sensor of some entries stands."""
-        listed = (epoch_at(epochs, entry.start).site for entry in entries[:9] if (epochs := self._epochs(entry.id)))
-        return next((site for site in (*listed, entries[0].site) if site.known), Site())
+        """Return where the sensor of some entries stands at first."""
+        return next((site for site in map(self._site_of, entries[:9]) if site.known), Site())
+
+    def sites(self, entries: list[Entry]) -> list[Site]:
+        """Return everywhere that it stands."""
+        return [site for site in dict.fromkeys(map(self._site_of, entries)) if site.known] or [Site()]
 
     def _usable(self, entries: Sequence[Entry], limits: tuple[int, int]) -> dict[str, list[Entry]]:
         sensors, band = dict[str, list[Entry]](), self._options.band
         lost: dict[Omission, None] = {}
+        kinds = wanted_kinds(self._options, channel_codes(entries))
         for entry in sorted(entries, key=lambda entry: (entry.start, entry.id, entry.path)):
             if entry.end <= limits[0] or entry.start >= limits[1]:
                 continue
-            reason = channel_objection(split_id(entry.id)[3])
+            reason = channel_objection(split_id(entry.id)[3], kinds)
             if reason := reason or (None if entry.rate is None else rate_objection(entry.rate, band[1])):
                 lost[Omission(entry.id, reason)] = None
             elif entry.end - entry.start > 200 * 365 * DAY or abs(entry.start) >= 2**62:
@@ -70,7 +95,8 @@ class Sensors:
             else:
                 sensors.setdefault(sensor_id(entry.id), []).append(entry)
         for name, own in list(sensors.items()):
-            if self._metadata is not None and not self.site(own).known:
+            unknown = not (self._whereabouts.is_listed(name) or any(entry.site.known for entry in own))
+            if self._metadata is not None and self._metadata.is_roster and unknown:
                 lost[Omission(name, "its station is not in the inventory")] = None
                 del sensors[name]
         self.left_out += lost
@@ -107,8 +133,19 @@ class Sensors:
                 [max(epoch.start, span[0]), min(epoch.end, span[1])],
                 self._responses.get(id(epoch.response)),
             )
-            described.append([channel, *times, epoch.site.fields(), epoch.azimuth, epoch.dip, response])
+            place = replace(epoch.site, depth=None).fields()  # a depth changes no sample
+            described.append([channel, *times, place, epoch.azimuth, epoch.dip, response, *self._marks(channel, epoch)])
         return described
+
+    def _marks(self, channel: str, epoch: Epoch) -> list[str]:
+        """Return what else decides the samples. It is empty wherever version 1 made the same, whose hash then holds."""
+        removed, letter = self._options.remove_response, letter_of(channel)
+        marks = ["reversed"] * (epoch.polarity == -1 and not (removed and gain_signs(epoch.response)[1] < 0))
+        level = epoch.dip is not None and abs(epoch.dip) < 45
+        upset = level if letter == "Z" else letter in "NE" and epoch.dip is not None and not level
+        marks += ["contradicts its name"] * (upset or (letter == "E" and epoch.azimuth == 0))
+        units = [epoch.units] if epoch.units else stated_units(epoch.response)[:1]
+        return marks + [unit for unit in units if removed and (epoch.units or unit.upper() not in _PLAIN_UNITS)]
 
     def _file_spans(self, name: str) -> dict[str, tuple[int, int]]:
         if name not in self._files:

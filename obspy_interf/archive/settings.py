@@ -151,11 +151,11 @@ def check_same(stored: Settings, recipe: dict[str, Any], store: Path) -> None:
         )
 
 
-def read_stations(store: Path) -> Metadata | None:
+def read_stations(store: Path, responses: bool = True) -> Metadata | None:
     """Return the station metadata that the store's runs were given."""
     with suppress(DamagedFileError, FileNotFoundError), reading(store / ROOT_FILE, FORMAT, VERSION) as file:
         if "stations" in file:
-            entries = loads(zlib.decompress(file["stations"][()].tobytes()))["epochs"]
+            entries = loads(zlib.decompress(file["stations"][()].tobytes()), responses)["epochs"]
             return Metadata((codes, Epoch(**epoch | {"site": Site(**epoch["site"])})) for codes, epoch in entries)
     return None
 
@@ -191,8 +191,14 @@ def save_settings(store: Path, settings: Settings, metadata: Metadata | None) ->
         if (metadata is None or file.attrs.get("stations") == given) and file.attrs["version"] == VERSION:  # noqa: SIM102
             if read_root(store) == settings:
                 return
-    named = {codes[:2] for codes, _ in metadata or ()}
-    entries = [*(metadata or ()), *(entry for entry in read_stations(store) or () if entry[0][:2] not in named)]
+    networks: dict[str, set[str | None]] = {}
+    for codes, _ in metadata or ():
+        networks.setdefault(codes[1], set()).add(codes[0])
+
+    def is_given(network: str | None, station: str) -> bool:  # a table need not name the network
+        return station in networks and (network is None or bool(networks[station] & {network, None}))
+
+    entries = [*(metadata or ()), *(entry for entry in read_stations(store) or () if not is_given(*entry[0][:2]))]
     with writing(store / ROOT_FILE, FORMAT, VERSION) as file:
         put_json(file, "metadata", asdict(settings))
         if entries:

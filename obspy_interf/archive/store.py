@@ -13,7 +13,8 @@ from obspy import Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission, UnknownPairError
-from ..core.geometry import Site, pair_fields
+from ..core.geometry import many_pair_fields
+from ..core.ids import unmoved
 from ..core.pairs import Key, Pairs
 from ..core.resources import progress, require_memory, thread_map
 from ..core.traces import provenance
@@ -22,11 +23,13 @@ from . import layout
 from .days import Calendar, row_numbers
 from .holdings import Holder, Holdings, read_folder
 from .ledger import Ledger, Numbering, components_of, encode, ends_of, renumbered
+from .places import Places
 from .results import Rows, Samples, read_index
-from .settings import read_settings
+from .settings import read_settings, read_stations
 
 _BATCH = 64e6  # bytes of rows read at a time
 _READ_AHEAD = 16e6  # the same, for a loop over the pairs
+_NEVER = 2**63 - 1
 _INDEXED_ROWS = 4e6  # past so many, a file's index is read again when it is needed
 
 
@@ -37,18 +40,10 @@ class _File(NamedTuple):
     span: tuple[int, int]
     """Its windows start between these times, in ns."""
     sensors: np.ndarray
-    places: np.ndarray
-    """The number of each of its sensors, and of that sensor at its position."""
+    """The number of each of its sensors, at its place."""
     replaced: np.ndarray
     """The numbers of the results that are no longer in force."""
     contents: tuple[np.ndarray, Samples] | None
-
-
-class _Found(NamedTuple):
-    """The stored rows of one key, and for each the numbers of its two sensors at their positions."""
-
-    rows: Rows
-    places: np.ndarray
 
 
 class Store(Pairs):
@@ -65,15 +60,21 @@ class Store(Pairs):
     def __init__(self, path: Path, show_progress: bool = True) -> None:
         self.path, self._settings = path, read_settings(path)
         self.parameters: Mapping[str, Any] = MappingProxyType(self._settings.parameters)
-        self._numbering, self._places, self._files = Numbering(), Numbering(), list[_File]()
+        self._numbering, self._positions, self._files = Numbering(), Numbering(), list[_File]()
+        self._uses: list[np.ndarray] = []
         self._rows_indexed, self._days = 0, list[int]()
-        self._ahead: tuple[Key | None, dict[Key, _Found]] = None, {}
+        self._ahead: tuple[Key | None, dict[Key, Rows]] = None, {}
         codes, left_out = np.empty(0, np.int64), self._run_omissions()
+        sources: dict[str, str] = {}
         for held, sums in self._each_day("opening" if show_progress else None):
             self._days.append(held.day.start)
             codes = np.unique(np.concatenate([codes, *map(self._register, [*sums, *held.files])]))
             left_out += [*held.summed.omissions(), *held.own.omissions()]
-        self._sites: list[Site] = [site for _, site in self._places.numbers]
+            sources |= {
+                sensor.id: sensor.sources for sensor in (*held.summed.sensors, *held.own.sensors) if sensor.sources
+            }
+        codes = self._place(codes, sources)
+        left_out += self._notices
         ids, order = list(self._numbering.numbers), [*self.parameters["components"], ""]
         keys = [
             (ids[a], ids[b], c.decode())
@@ -106,8 +107,35 @@ class Store(Pairs):
         self._rows_indexed += file.samples.windows.size
         index = (file.keys, file.samples) if self._rows_indexed < _INDEXED_ROWS else None
         span = span[0], span[1] + self._settings.chunk
-        self._files.append(_File(file.path, span, sensors, self._places.of(file.sensors), np.flatnonzero(~live), index))
+        self._files.append(_File(file.path, span, sensors, np.flatnonzero(~live), index))
+        filled, ends = file.samples.windows[live] > 0, ends_of(file.keys[live])
+        times = np.tile([_NEVER, -_NEVER], (len(sensors), 1))
+        for end in ends.T:
+            np.minimum.at(times[:, 0], end, file.samples.starttime[live].min(axis=1, where=filled, initial=_NEVER))
+            np.maximum.at(times[:, 1], end, file.samples.endtime[live].max(axis=1, where=filled, initial=-_NEVER))
+        self._uses.append(np.column_stack([self._positions.of(file.sensors), times]))
         return renumbered(file.keys[live], sensors)
+
+    def _place(self, codes: np.ndarray, sources: Mapping[str, str]) -> np.ndarray:
+        """Give every sensor its position, and each later place an id of its own. Return the keys that follow."""
+        uses, parameters = np.concatenate([np.empty((0, 3), np.int64), *self._uses]), self.parameters
+        used, rotated = uses[:, 1] < _NEVER, bool(set("".join(parameters["components"])) & set("RT"))
+        stored, reach = list(self._positions.numbers), round(parameters["window"] * 1e9 / 2)
+        places = Places(stored, uses[used], sources, read_stations(self.path, responses=False), reach, rotated)
+        self._sites, self._sources, self._notices = places.sites, places.sources, places.notices
+        self._uses.clear()
+        if all(name in self._numbering.numbers for name in places.sites):
+            return codes
+        numbers, codes = np.concatenate([file.sensors for file in self._files]), np.empty(0, np.int64)
+        numbers[used] = self._numbering.of(places.ids)
+        stops = np.cumsum([len(file.sensors) for file in self._files])
+        for file, own in zip(self._files, np.split(numbers, stops[:-1]), strict=True):
+            file.sensors[:] = own
+            codes = np.union1d(codes, np.delete(renumbered(self._contents(file)[0], own), file.replaced))
+        return codes
+
+    def _contents(self, file: _File) -> tuple[np.ndarray, Samples]:
+        return file.contents or ((read := read_index(file.path, self._settings)).keys, read.samples)
 
     def _run_omissions(self) -> list[Omission]:
         file = self.path / layout.LEFT_OUT
@@ -121,16 +149,16 @@ class Store(Pairs):
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]} | in {self.path}>"
 
-    def _results_in(self, file: _File, wanted: np.ndarray) -> tuple[Samples, np.ndarray, np.ndarray, np.ndarray]:
-        """Return a file's samples, its results that have one of some sorted keys, which of those, and their places."""
-        own, samples = file.contents or ((read := read_index(file.path, self._settings)).keys, read.samples)
+    def _results_in(self, file: _File, wanted: np.ndarray) -> tuple[Samples, np.ndarray, np.ndarray]:
+        """Return a file's samples, its results that have one of some sorted keys, and which of those."""
+        own, samples = self._contents(file)
         keys = renumbered(own, file.sensors)
         keys[file.replaced] = -1
         which = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
         results = np.flatnonzero(wanted[which] == keys)
-        return samples, results, which[results], file.places[ends_of(own[results])]
+        return samples, results, which[results]
 
-    def _rows(self, keys: Sequence[Key], span: tuple[Any, Any] = (None, None)) -> list[_Found]:
+    def _rows(self, keys: Sequence[Key], span: tuple[Any, Any] = (None, None)) -> list[Rows]:
         """Return each key's rows that start within a span (datetime64), as they are stored. Each file is read once."""
         numbers = np.array([[self._numbering.numbers[name] for name in key[:2]] for key in keys])
         wanted, order = np.unique(encode(numbers, [key[2] for key in keys]), return_inverse=True)
@@ -140,22 +168,21 @@ class Store(Pairs):
         hits, owners = [], [np.empty(0, int)]
         for file in self._files:
             if file.span[1] > first and file.span[0] < stop and involved[file.sensors].any():
-                samples, results, which, places = self._results_in(file, wanted)
+                samples, results, which = self._results_in(file, wanted)
                 starts = samples.starttime[results]
                 if (keep := (samples.windows[results] > 0) & (starts >= first) & (starts < stop)).any():
-                    hits.append((samples, results, keep, places))
+                    hits.append((samples, results, keep))
                     owners.append(which[np.nonzero(keep)[0]])
         owner = np.concatenate(owners)
         targets = np.argsort(np.argsort(owner, kind="stable"))
-        found = _Found(Rows.zeros((len(owner),), self._npts), np.zeros((len(owner), 2), int))
-        for (samples, results, keep, places), end in zip(hits, np.cumsum([len(o) for o in owners[1:]]), strict=True):
+        found = Rows.zeros((len(owner),), self._npts)
+        for (samples, results, keep), end in zip(hits, np.cumsum([len(o) for o in owners[1:]]), strict=True):
             target = targets[end - keep.sum() : end]
-            for values, read in zip(found.rows, samples.read(results), strict=True):
+            for values, read in zip(found, samples.read(results), strict=True):
                 values[target] = read.reshape(-1, *read.shape[2:]) if keep.all() else read[keep]
-            found.places[target] = places[np.nonzero(keep)[0]]
         edges = np.append(0, np.cumsum(np.bincount(owner, minlength=len(wanted))))
         parts = [slice(edges[i], edges[i + 1]) for i in order]
-        return [_Found(found.rows.take(part), found.places[part]) for part in parts]
+        return [found.take(part) for part in parts]
 
     def _reach(self, span: tuple[Any, Any]) -> tuple[int, int]:
         """Return the times in ns between which to read. Where days are summed, substacks are read whole."""
@@ -173,32 +200,30 @@ class Store(Pairs):
     def _summed(self) -> bool:
         return any(file.path.parents[1].name == layout.SUMS for file in self._files)
 
-    def _joined(self, found: _Found) -> _Found:
-        """Put rows in order of time, and average the parts of each substack, unless a sensor's position differs."""
-        numbers = row_numbers(found.rows.starttime, self.parameters["substack"])
+    def _joined(self, found: Rows) -> Rows:
+        """Put rows in order of time, and average the parts of each substack."""
+        numbers = row_numbers(found.starttime, self.parameters["substack"])
         if (np.diff(numbers) > 0).all():
             return found
-        order = np.argsort(found.rows.starttime, kind="stable")
-        labels = Numbering().of(zip(numbers[order].tolist(), *found.places[order].T.tolist(), strict=True))
-        rows, places = Rows.zeros((labels.max() + 1,), self._npts), np.zeros((labels.max() + 1, 2), int)
+        order = np.argsort(found.starttime, kind="stable")
+        labels = Numbering().of(numbers[order].tolist())
+        rows = Rows.zeros((labels.max() + 1,), self._npts)
         while order.size:
             own, first = np.unique(labels, return_index=True)
-            rows.add(own, found.rows.take(order[first]))
-            places[own] = found.places[order[first]]
+            rows.add(own, found.take(order[first]))
             order, labels = np.delete(order, first), np.delete(labels, first)
-        return _Found(rows, places)
+        return rows
 
-    def _assemble(self, key: Key, found: _Found, span: tuple[Any, Any] = (None, None)) -> Correlogram | None:
-        rows, places = self._joined(found)
+    def _assemble(self, key: Key, found: Rows, span: tuple[Any, Any] = (None, None)) -> Correlogram | None:
+        rows = self._joined(found)
         if self._summed and any(time is not None for time in span):
             starts = rows.starttime.view("M8[ns]")
-            keep = (span[0] is None or starts >= span[0]) & (span[1] is None or starts < span[1])
-            rows, places = rows.take(keep), places[keep]
-        if not len(places):
+            rows = rows.take((span[0] is None or starts >= span[0]) & (span[1] is None or starts < span[1]))
+        if not len(rows.windows):
             return None
         source, receiver, components = key
-        ends = ([self._sites[i] for i in dict.fromkeys(own)] for own in places.T.tolist())
-        meta = pair_fields(source, receiver, *(next((s for s in sites if s.known), Site()) for sites in ends))
+        sites, sources = ([known[name] for name in key[:2]] for known in (self._sites, self._sources))
+        meta = next(many_pair_fields(key[:2], sites, np.array([[0, 1]]), sources))
         times = {"starttime": rows.starttime.view("M8[ns]"), "endtime": rows.endtime.view("M8[ns]")}
         return Correlogram(
             rows.data,
@@ -220,7 +245,7 @@ class Store(Pairs):
     def _order(self) -> tuple[list[Key], dict[Key, int]]:
         return list(self), {key: i for i, key in enumerate(self)}
 
-    def _stored(self, key: Key) -> _Found:
+    def _stored(self, key: Key) -> Rows:
         """Return a key's rows. If it follows the one that was last asked for, read those after it too."""
         last, ahead = self._ahead
         self._ahead = key, ahead if key in ahead else {}
@@ -264,7 +289,7 @@ class Store(Pairs):
 
     def _coverage(self) -> tuple[list[str], np.ndarray, np.ndarray]:
         """Return the sensors, the start of each day, and the most windows that any pair of a sensor has in that day."""
-        ids = list(self._numbering.numbers)
+        ids = [name for name in self._numbering.numbers if name == unmoved(name)]
         windows, columns = np.zeros((len(ids), len(self._days)), int), {day: i for i, day in enumerate(self._days)}
         for held, _ in self._each_day():
             if held.day.start in columns and len(ledger := Ledger.join([held.own, held.summed])):

@@ -20,7 +20,7 @@ from ..core.resources import in_background, limit_threads, progress, thread_map
 from ..io.miniseed import overrun
 from ..io.waveforms import read_file
 from ..noise.options import NoiseOptions
-from ..noise.plan import Pairing, find_members
+from ..noise.plan import Links, Pairing, find_members
 from ..noise.products import tile_order
 from ..noise.spectra import Spectra
 from ..records.metadata import Metadata
@@ -32,6 +32,7 @@ from .inputs import Source
 from .layout import DAY, chunk_folder
 from .ledger import Ledger, SensorRecord, encode, ends_of, renumbered
 from .merging import Merger, mean_rows
+from .moves import Move, Stretch, find_move, stretches
 from .results import Results, write_result
 from .settings import Settings
 
@@ -92,20 +93,21 @@ class Task:
         autos = bool((ends[:, 0] == ends[:, 1]).any())
         spectra = Spectra(self.resident + self.passing, np.array(day.numbers), self.options, autos)
         outcome, latest, folder = Outcome(), ends.max(axis=1), chunk_folder(self.store, self.start)
-        records: list[SensorRecord] = []
+        loaded: list[tuple[SensorRecord, Move | None]] = []
         edges = [0, *range(self.resident, len(self.sources), self.passing or 1), len(self.sources)]
         for first, stop in itertools.pairwise(edges):
-            del records[self.resident :]
-            jobs = list(enumerate(self.sources[first:stop], len(records)))
+            del loaded[self.resident :]
+            jobs = list(enumerate(self.sources[first:stop], len(loaded)))
             label = self.label and "conditioning"
-            records += thread_map(lambda job: self._load(*job, spectra, day.numbers), jobs, label)
+            loaded += thread_map(lambda job: self._load(*job, spectra, day), jobs, label)
+            records = [record for record, _ in loaded]
             places = np.arange(len(self.sources))
             slots = np.where(places < self.resident, places, places - first + self.resident)
             keys = renumbered(self.keys[(latest >= first) & (latest < stop)], slots)
             keys, size = keys[tile_order(ends_of(keys))], self.pairs_per_file * len(self.options.components)
             parts = [np.sort(keys[i : i + size]) for i in range(0, len(keys), size)]
             for part in progress(parts, len(parts), self.label and "correlating"):
-                ledger, results = self._correlate(part, records, spectra, day)
+                ledger, results = self._correlate(part, loaded, spectra, day)
                 settled = [record.id for record in records], part
                 start(
                     write_result, folder, self.sequence, self.settings, settled, results, {day.start: ledger.packed()}
@@ -143,47 +145,57 @@ class Task:
             ]
         return traces, left_out, bad_files, retry
 
-    def _load(self, slot: int, source: Source, spectra: Spectra, windows: range) -> SensorRecord:
+    def _load(self, slot: int, source: Source, spectra: Spectra, day: Calendar) -> tuple[SensorRecord, Move | None]:
         spectra.clear(slot)
         traces, left_out, bad_files, retry = self._read(source)
-        members, lost = find_members(traces, self.metadata, self.options)
-        failures = []
+        members, lost = find_members(traces, self.metadata, self.options, by_place=False)
+        inputs = source.inputs.unread() if retry else source.inputs
+        record = SensorRecord(source.id, Site(), inputs, left_out + lost, bad_files, [])
+        if not members:
+            return record, None
+        sensor, sources = members[0].sensor, members[0].sources(self.options)
         try:
-            lost += spectra.fill(slot, members[0], windows) if members else []
+            record.left_out.extend(spectra.fill(slot, members[0], day.numbers))
         except InterfError as error:
             spectra.clear(slot)
-            failures.append(Omission(source.id, str(error)))
-        inputs = source.inputs.unread() if retry else source.inputs
-        return SensorRecord(
-            source.id, members[0].sensor.site if members else Site(), inputs, left_out + lost, bad_files, failures
-        )
+            record.failures.append(Omission(source.id, str(error)))
+        return record._replace(site=sensor.site, sources=sources), find_move(sensor, day, record.left_out)
 
-    def _correlate(
-        self, keys: np.ndarray, records: Sequence[SensorRecord], spectra: Spectra, day: Calendar
-    ) -> tuple[Ledger, Results]:
-        """Compute some sorted keys of the sensors in memory, and join them to what the store has of them."""
-        left_out: list[Omission] = []
-        live = spectra.present.reshape(-1, len(self.options.letters) * len(day.numbers))[: len(records)].max(axis=1)
-        pairs = ends_of(np.unique(keys >> 16) << 16)
-        pairing = Pairing([r.id for r in records], [r.site for r in records], pairs).among(np.flatnonzero(live))
+    def _links(
+        self, keys: np.ndarray, ids: list[str], stretch: Stretch, spectra: Spectra, left_out: list[Omission]
+    ) -> Links:
+        """Return those of some keys that have a window, for the sensors as they stood in one stretch of the day."""
+        live = spectra.present.reshape(-1, len(self.options.letters) * len(spectra.numbers))[: len(ids)].max(axis=1)
+        live[stretch.moving] = False
+        pairing = Pairing(ids, stretch.sites, ends_of(np.unique(keys >> 16) << 16)).among(np.flatnonzero(live))
         links = pairing.links(self.options, left_out)
         links = links[np.isin(encode(links.ends, links.components), keys)]
         links = pairing.with_windows(links, spectra.availability, left_out)
-        places, offered = (
-            np.searchsorted(keys, encode(links.ends, links.components)),
-            np.zeros((len(keys), day.width), np.uint8),
-        )
-        offered[places] = np.packbits(spectra.shared(links), axis=1)
-        used = np.unique(pairs)
-        sensors = [records[slot] for slot in used]
-        own = renumbered(keys, np.searchsorted(used, np.arange(len(records))))
-        ledger, ends = Ledger(sensors, own, offered, offered, left_out), [sensor[:2] for sensor in sensors]
-        if self.earlier is None:
-            return ledger, Results(ends, own[places], mean_rows(spectra, links, day))
-        merger = Merger(ledger, self.earlier, {source.id: source for source in self.sources}, day)
-        return merger.merged(
-            Results(ends, own[places], mean_rows(spectra, links, day, day.unpack(merger.barred[places])))
-        )
+        return links if stretch.windows is None else links[spectra.shared(links)[:, stretch.windows].any(axis=1)]
+
+    def _correlate(
+        self, keys: np.ndarray, loaded: Sequence[tuple[SensorRecord, Move | None]], spectra: Spectra, day: Calendar
+    ) -> tuple[Ledger, Results]:
+        """Compute some sorted keys of the sensors in memory, and join them to what the store has of them."""
+        used, ids, left_out = np.unique(ends_of(keys)), [record.id for record, _ in loaded], list[Omission]()
+        moves = {slot: move for slot in used.tolist() if (move := loaded[slot][1])}
+        offered, jobs = np.zeros((len(keys), day.width), np.uint8), []
+        for stretch in stretches([record.site for record, _ in loaded], moves):
+            links = self._links(keys, ids, stretch, spectra, left_out)
+            places, shared = np.searchsorted(keys, encode(links.ends, links.components)), spectra.shared(links)
+            offered[places] |= np.packbits(shared if stretch.windows is None else shared & stretch.windows, axis=1)
+            jobs.append((stretch, links, places))
+        own = renumbered(keys, np.searchsorted(used, np.arange(len(loaded))))
+        ledger = Ledger([loaded[slot][0] for slot in used], own, offered, offered, list(dict.fromkeys(left_out)))
+        merger = self.earlier and Merger(ledger, self.earlier, {source.id: source for source in self.sources}, day)
+        parts = []
+        for stretch, links, places in jobs:
+            barred = day.unpack(merger.barred[places]) if merger else None
+            if stretch.windows is not None:
+                barred = ~stretch.windows | (np.zeros((len(places), 1), bool) if barred is None else barred)
+            ends = [(ids[slot], stretch.sites[slot]) for slot in used]
+            parts.append(Results(ends, own[places], mean_rows(spectra, links, day, barred)))
+        return merger.merged(Results.join(parts)) if merger else (ledger, Results.join(parts))
 
 
 def _within(trace: Trace, span: tuple[int, int]) -> list[Trace]:

@@ -77,6 +77,10 @@ def dumps(value: Mapping[str, Any] | AttribDict, where: str = "metadata") -> str
     return json.dumps(_plain(value, where))
 
 
-def loads(text: str | bytes) -> Any:
-    """Decode what `dumps` wrote."""
-    return json.loads(text, object_hook=_restored)
+def loads(text: str | bytes, responses: bool = True) -> Any:
+    """Decode what `dumps` wrote. Without ``responses``, which are slow to decode, None stands for each."""
+
+    def without(item: dict[str, Any]) -> Any:
+        return None if item.get("$type") == "response" else _restored(item)
+
+    return json.loads(text, object_hook=_restored if responses else without)

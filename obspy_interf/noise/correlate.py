@@ -213,7 +213,7 @@ def _paired(
 ) -> tuple[list[Member], Pairing]:
     """Choose the pairs, and keep the sensors that are in one. Equalization needs them all."""
     ids, sites = [member.sensor.id for member in members], [member.sensor.site for member in members]
-    sources = [member.sensor.sources(member.letters, bool(options.remove_response)) for member in members]
+    sources = [member.sources(options) for member in members]
     pairing = replace(Pairing.choose(ids, sites, selection, options, left_out), sources=sources)
     return (members, pairing) if options.equalize else ([members[i] for i in pairing.used], pairing.compact())
 

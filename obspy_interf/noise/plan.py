@@ -44,15 +44,23 @@ class Member(NamedTuple):
         """The traces that go into its components."""
         return self.sensor.traces(self.letters)
 
+    def sources(self, options: NoiseOptions) -> str:
+        """Say where the metadata that it is used with came from."""
+        return self.sensor.sources(self.letters, bool(options.remove_response))
+
 
 def find_members(
-    traces: Iterable[Trace], metadata: Metadata | None, options: NoiseOptions
+    traces: Iterable[Trace], metadata: Metadata | None, options: NoiseOptions, by_place: bool = True
 ) -> tuple[list[Member], list[Omission]]:
-    """Sort traces into sensors, one for each place; decide what each gives, and say which channels cannot serve."""
+    """Sort traces into sensors, decide what each gives, and say which channels cannot serve.
+
+    A sensor that moved comes once for each place, unless it is the caller who keeps its places apart.
+    """
     traces = list(traces)
     kinds = wanted_kinds(options, (trace.stats.channel for trace in traces))
     sensors, left_out = find_sensors(traces, metadata, options.band[1], kinds=kinds)
-    return [_member(sensor, options) for sensor in split_moves(sensors, left_out)], left_out
+    sensors = split_moves(sensors, left_out) if by_place else sensors
+    return [_member(sensor, options) for sensor in sensors], left_out
 
 
 def _member(sensor: Sensor, options: NoiseOptions) -> Member:

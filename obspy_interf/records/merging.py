@@ -45,6 +45,8 @@ class Known:
     doubts: tuple[Doubt, ...]
     listed: bool
     """Whether the time is within the channel's own epochs, or it has none."""
+    placed_now: bool
+    """Whether the position is that of an epoch in force, and not merely of the nearest."""
     astray: bool
     """Whether its station was on its way between two places."""
 
@@ -60,7 +62,9 @@ def merge(
     sign = merger.polarity()
     dated = [tier for tier in tiers if any(e.start > -FOREVER or e.end < FOREVER for e in tier)]
     listed = not dated or any(e.start <= time < e.end - SECOND for e in dated[0])
-    return Known(site, azimuth, dip, response, sign, merger.sources, tuple(merger.doubts), listed, astray)
+    return Known(
+        site, azimuth, dip, response, sign, merger.sources, tuple(merger.doubts), listed, merger.placed_now, astray
+    )
 
 
 def _date(ns: int) -> str:
@@ -134,6 +138,7 @@ class _Merger:
         self.current = [[e for e in tier if e.start <= time < e.end] for tier in tiers]
         self.sources: dict[str, str] = {}
         self.doubts: list[Doubt] = []
+        self.placed_now = False
 
     def _doubt(self, field: str, text: str) -> None:
         self.doubts.append(Doubt(field, (self.channel,), text))
@@ -212,6 +217,7 @@ class _Merger:
         if best is None:
             return Site(), False
         self._credit(field, best)
+        self.placed_now = best.start <= self.time < best.end
         return self._with_height(best), False
 
     def _with_height(self, placed: Epoch) -> Site:
