@@ -195,11 +195,13 @@ def test_a_run_that_stops_at_any_step_of_summing_loses_nothing_and_counts_nothin
 def test_days_at_another_position_are_not_summed_with_the_rest(tmp_path):
     data, moved = write_days(STREAM, tmp_path / "data", range(4)), INVENTORY.copy()
     moved[0][1][0].latitude = moved[0][1][0].latitude + 0.1
+    moved[0][1][0].start_date = STREAM[0].stats.starttime + 2 * 86400
     work([data / "0", data / "1"], INVENTORY, out=tmp_path / "out", substack="all", **SLOW)
     work([data / "2", data / "3"], moved, out=tmp_path / "out")
     store = oi.open_store(tmp_path / "out")
-    (found,) = store._rows([("SY.S00..HH", "SY.S01..HH", "ZZ")])
-    assert store._joined(found).rows.windows.tolist() == [47, 47]
+    places = [store[key] for key in store if key[0] == "SY.S00..HH" and "S01" in key[1]]
+    assert [found.rows["windows"].tolist() for found in places] == [[47], [47]]
+    assert places[0].meta["distance"] < places[1].meta["distance"]
     assert len(store["S00", "S02"]) == 1
 
 
