@@ -31,7 +31,9 @@ if _TYPE_CHECKING:
     from .gathers.semblance import velocity_spectrum as velocity_spectrum
     from .gathers.subtraction import adaptive_subtraction as adaptive_subtraction
     from .imaging.group import group_velocity as group_velocity
+    from .imaging.network import dispersion_curves as dispersion_curves
     from .imaging.phase import phase_velocity as phase_velocity
+    from .imaging.tomography import velocity_map as velocity_map
     from .io.interf import read_correlogram as read_correlogram
     from .io.stations import read_stations as read_stations
     from .measurements.each import map_pairs as map_pairs
@@ -63,6 +65,8 @@ _HOMES = {
     "green_function": "gathers.green",
     "group_velocity": "imaging.group",
     "phase_velocity": "imaging.phase",
+    "dispersion_curves": "imaging.network",
+    "velocity_map": "imaging.tomography",
     "velocity_spectrum": "gathers.semblance",
     "adaptive_subtraction": "gathers.subtraction",
     "correlate_archive": "archive.correlate",

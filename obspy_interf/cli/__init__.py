@@ -12,6 +12,7 @@ from .correlate import correlate
 from .demo import demo
 from .dispersion import group_velocity, phase_velocity
 from .ground_roll import ground_roll
+from .imaging import dispersion_curves, velocity_map
 from .offsets import stack_by_offset
 from .store import info, plot, stack
 from .virtual_gather import virtual_gather
@@ -26,7 +27,7 @@ def main() -> None:
 
 for command in (
     *(demo, correlate, stack, stack_by_offset, plot, info, virtual_receiver, virtual_gather, ground_roll),
-    *(phase_velocity, group_velocity, velocity_change, clock_drift),
+    *(phase_velocity, group_velocity, dispersion_curves, velocity_map, velocity_change, clock_drift),
 ):
     main.add_command(command)
 

@@ -1,6 +1,7 @@
 """``obspy-interf phase-velocity`` and ``obspy-interf group-velocity``."""
 
 from collections.abc import Iterable
+from itertools import chain, islice
 from typing import Any
 
 import click
@@ -8,7 +9,7 @@ import click
 from .common import open_results, options, selection_options
 from .measuring import band_option, measure_each, output_options, report, side_option
 
-_dispersion_options = options(
+curve_options = options(
     output_options,
     band_option,
     click.option(
@@ -17,12 +18,12 @@ _dispersion_options = options(
     click.option(
         "--velocities", type=float, nargs=2, required=True, metavar="SLOWEST FASTEST", help="The range to try, in m/s."
     ),
-    side_option,
-    selection_options,
 )
+_dispersion_options = options(curve_options, side_option, selection_options)
 
 
-def _frequencies(band: tuple[float, float], count: int) -> Any:
+def log_frequencies(band: tuple[float, float], count: int) -> Any:
+    """Return the frequencies that ``--band`` and ``--count`` stand for."""
     import numpy as np
 
     from ..core.errors import check_band
@@ -31,24 +32,27 @@ def _frequencies(band: tuple[float, float], count: int) -> Any:
 
 
 def _stacks(found: Any, chosen: dict[str, Any]) -> Iterable[list[Any]]:
-    """Yield the chosen stacks in batches. Saved traces keep their headers."""
+    """Yield the chosen correlograms in batches. Saved traces come as they are, with their headers."""
     from obspy import Stream
 
     from ..archive.views import selected
 
     if isinstance(found, Stream) and not any(chosen.values()):
         return [list(found)]
-    return ([correlogram.stack() for correlogram in batch] for batch in selected(found, **chosen))
+    return selected(found, **chosen)
 
 
 @click.command("phase-velocity")
 @_dispersion_options
 @click.option(
     "--method",
-    type=click.Choice(["auto", "phase_shift", "j0"]),
+    type=click.Choice(["auto", "phase_shift", "j0", "frequency_bessel"]),
     default="auto",
     show_default=True,
     help="auto fits J0 to noise on stations that are not in a line.",
+)
+@click.option(
+    "--mode", type=click.IntRange(0), help="Follow the fundamental (0) or an overtone.  [default: the strongest wave]"
 )
 def phase_velocity(
     results: tuple[str, ...],
@@ -59,25 +63,32 @@ def phase_velocity(
     velocities: tuple[float, float],
     side: str,
     method: str,
+    mode: int | None,
     **chosen: Any,
 ) -> None:
     """Measure the phase velocity across a gather or an array.
 
     RESULTS is a store, or the files of one gather: stacks, a virtual shot or a real one.
     """
+    from obspy import Trace
+
     from ..archive.store import Store
     from ..imaging import phase
 
-    frequencies, found, components = _frequencies(band, count), open_results(results), chosen["components"]
+    frequencies, found, components = log_frequencies(band, count), open_results(results), chosen["components"]
     if not isinstance(found, Store):
         chosen["components"] = None
     elif components is None and "ZZ" in found.parameters["components"]:
         chosen["components"] = "ZZ"
-    traces: Any = [trace for batch in _stacks(found, chosen) for trace in batch]
+    traces: Any = [
+        item if isinstance(item, Trace) else item.stack() for batch in _stacks(found, chosen) for item in batch
+    ]
     shots, receivers = ({trace.stats.get("interf", {}).get(end) for trace in traces} for end in ("shot", "receiver"))
     if len(shots) > 1 and len(receivers) > 1:
         raise click.ClickException(f"These are {len(shots)} shots, and a gather is one: give the file of one shot.")
-    result = phase.phase_velocity(traces, frequencies, velocities, method=method, side=side, components=components)
+    result = phase.phase_velocity(
+        traces, frequencies, velocities, method=method, side=side, components=components, mode=mode
+    )
     report([result], out, figure)
 
 
@@ -106,9 +117,15 @@ def group_velocity(
     from ..imaging import group
 
     chosen = {name: given.pop(name) for name in ("pairs", "components", "starttime", "endtime")}
-    frequencies, batches = _frequencies(band, count), _stacks(open_results(results), chosen)
-    if given["distance"] is not None and sum(map(len, batches := list(batches))) > 1:
+    frequencies, batches = log_frequencies(band, count), _stacks(open_results(results), chosen)
+    distance, origin = given.pop("distance"), given.pop("origin")
+    checked, batches = group.Options.checked(frequencies, velocities, **given), iter(batches)
+    first = list(islice(batches, 2))
+    alone = sum(map(len, first)) == 1
+    if distance is not None and not alone:
         raise click.UsageError("--distance is for one trace, and there are several.")
-    measure_each(
-        lambda trace: group.group_velocity(trace, frequencies, velocities, **given), batches, out, figure, image=False
-    )
+
+    def measure(item: Any) -> Any:
+        return group.measure_group(item, checked, distance, origin, image=alone)
+
+    measure_each(measure, chain(first, batches), out, figure, image=False)

@@ -1,5 +1,11 @@
 """How well a wave of some wavenumber fits the spectra of many traces at one frequency, and where it fits best."""
 
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from copy import copy
+
 import numpy as np
 
 from ..measurements.results import vertex
@@ -13,60 +19,108 @@ _MOST_HANDICAPS = 2  # so that a strong wave far past the limit still shows as s
 _REFINEMENT = 8  # a second parabola on a step this much finer takes out the bias of the first
 
 
-class PlaneWave:
-    """The phase-shift transform: how well phases line up once the delay of a trial wavenumber is taken out."""
+class Model(ABC):
+    """The spectra of traces at some offsets: ``values``, of length 1, and the ``size`` that they had."""
 
-    def __init__(self, offsets: np.ndarray, spectrum: np.ndarray) -> None:
-        self.offsets, self.phases = offsets, spectrum / np.maximum(np.abs(spectrum), 1e-300)
+    def __init__(self, offsets: np.ndarray, values: np.ndarray) -> None:
+        self.offsets, self.size = offsets, max(float(np.linalg.norm(values)), 1e-300)
+        self.values, self.count = values / self.size, float(len(offsets))
+
+    @abstractmethod
+    def fit(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """Return the fit of each wavenumber, from 0 to 1."""
+
+    @abstractmethod
+    def error(self, wavenumber: float) -> float:
+        """Return the standard error of the best wavenumber."""
+
+    @abstractmethod
+    def chance(self, quality: float, span: float) -> float:
+        """Return how often noise reaches ``quality`` somewhere in a ``span`` of wavenumbers, by Rice's formula."""
+
+    @abstractmethod
+    def _wave(self, wavenumber: float) -> list[np.ndarray]:
+        """Return the spectra of a wave, and how they change with its wavenumber and its attenuation."""
+
+    def without(self, wavenumbers: Sequence[float], keeping: float | None = None) -> Model:
+        """Take out the waves of some wavenumbers, fitted together with any that is to stay."""
+        if not wavenumbers:
+            return self
+        gone = [part for wavenumber in wavenumbers for part in self._wave(wavenumber)]
+        basis = np.transpose(gone + ([] if keeping is None else self._wave(keeping)))
+        values = self.values - basis[:, : len(gone)] @ np.linalg.lstsq(basis, self.values)[0][: len(gone)]
+        rest, length = copy(self), max(float(np.linalg.norm(values)), 1e-300)
+        rest.values, rest.size, rest.count = values / length, self.size * length, max(self.count - len(gone), 3)
+        return rest
+
+
+class PlaneWave(Model):
+    """The phase-shift transform: how well phases line up once the delay of a trial wavenumber is taken out."""
 
     def fit(self, wavenumbers: np.ndarray) -> np.ndarray:
         """Return the fit of each wavenumber, from 0 to 1."""
-        return np.abs(np.exp(1j * np.outer(wavenumbers, self.offsets)) @ self.phases) / len(self.offsets)
+        return np.abs(np.exp(1j * np.outer(wavenumbers, self.offsets)) @ self.values) / np.sqrt(len(self.offsets))
 
     def error(self, wavenumber: float) -> float:
         """Return the standard error of the best wavenumber: that of the slope of a line through the phases."""
-        turned = self.phases * np.exp(1j * wavenumber * self.offsets)
+        turned = self.values * np.exp(1j * wavenumber * self.offsets)
         misfits = np.angle(turned * turned.sum().conj())
-        return float(np.sqrt(misfits @ misfits / (len(misfits) - 2) / (len(misfits) * self.offsets.var())))
+        return float(np.sqrt(misfits @ misfits / (self.count - 2) / (len(misfits) * self.offsets.var())))
 
     def chance(self, quality: float, span: float) -> float:
         """Return how often noise reaches ``quality`` somewhere in a ``span`` of wavenumbers, by Rice's formula."""
-        count = len(self.offsets)
-        looks = 1 + span * self.offsets.std() * quality * np.sqrt(count / np.pi)
-        return looks * max(1 - quality**2, 0) ** (count - 1.5)
+        looks = 1 + span * self.offsets.std() * quality * np.sqrt(self.count / np.pi)
+        return looks * max(1 - quality**2, 0) ** (self.count - 1.5)
+
+    def _wave(self, wavenumber: float) -> list[np.ndarray]:
+        wave = np.exp(-1j * wavenumber * self.offsets)
+        return [wave, wave * self.offsets / self.offsets.max()]
 
 
-class Bessel:
-    """The correlation of the real cross-spectra with those of waves from all round, whose amplitude is left free."""
+class Bessel(Model):
+    """The correlation of the real cross-spectra with those of waves from all round, whose amplitude is left free.
 
-    def __init__(self, offsets: np.ndarray, spectrum: np.ndarray, horizontal: bool) -> None:
-        self.offsets, self.horizontal = offsets, horizontal
-        self.values = spectrum.real / max(float(np.linalg.norm(spectrum.real)), 1e-300)
+    With ``rings``, each trace counts by the area r dr of the ring that it stands for. The correlation is then the
+    frequency-Bessel transform, the integral of C(r) J0(k r) r dr (Wang et al., 2019), scaled to 1 for a single wave.
+    """
+
+    def __init__(self, offsets: np.ndarray, spectrum: np.ndarray, horizontal: bool, rings: bool = False) -> None:
+        self.horizontal, self.scales = horizontal, np.sqrt(_ring_areas(offsets)) if rings else np.ones(len(offsets))
+        super().__init__(offsets, spectrum.real * self.scales)
+        self.count = max(float(np.sum(self.scales**2) ** 2 / np.sum(self.scales**4)), 3)
 
     def _shapes(self, wavenumbers: np.ndarray) -> np.ndarray:
         from scipy.special import j0, j1
 
         kr = np.outer(wavenumbers, self.offsets)
-        shapes = j0(kr) - j1(kr) / kr if self.horizontal else j0(kr)  # (J0 - J2) / 2
+        shapes = (j0(kr) - j1(kr) / kr if self.horizontal else j0(kr)) * self.scales  # (J0 - J2) / 2
         return shapes / np.linalg.norm(shapes, axis=1, keepdims=True)
 
     def fit(self, wavenumbers: np.ndarray) -> np.ndarray:
         """Return the fit of each wavenumber, from 0 to 1."""
         return np.maximum(self._shapes(wavenumbers) @ self.values, 0)
 
+    def _wave(self, wavenumber: float) -> list[np.ndarray]:
+        before, shape, after = self._shapes(wavenumber * (1 + _DERIVATIVE_STEP * np.array([-1, 0, 1])))
+        return [shape, (after - before) / (2 * _DERIVATIVE_STEP), shape * self.offsets / self.offsets.max()]
+
     def error(self, wavenumber: float) -> float:
         """Return the standard error of the best wavenumber: the misfit over the rate at which the shape changes."""
-        before, shape, after = self._shapes(wavenumber * (1 + _DERIVATIVE_STEP * np.array([-1, 0, 1])))
-        height, slope = shape @ self.values, np.linalg.norm(after - before) / (2 * _DERIVATIVE_STEP * wavenumber)
-        return float(np.sqrt(max(1 - height**2, 0) / (len(shape) - 2)) / max(height * slope, 1e-100))
+        shape, change, _ = self._wave(wavenumber)
+        height, slope = shape @ self.values, np.linalg.norm(change) / wavenumber
+        return float(np.sqrt(max(1 - height**2, 0) / (self.count - 2)) / max(height * slope, 1e-100))
 
     def chance(self, quality: float, span: float) -> float:
         """Return how often noise reaches ``quality`` somewhere in a ``span`` of wavenumbers, by Rice's formula."""
         looks = 0.5 + span * np.sqrt(np.mean(self.offsets**2)) / (2 * np.pi)
-        return looks * max(1 - quality**2, 0) ** (len(self.offsets) / 2 - 1)
+        return looks * max(1 - quality**2, 0) ** (self.count / 2 - 1)
 
 
-Model = PlaneWave | Bessel
+def _ring_areas(offsets: np.ndarray) -> np.ndarray:
+    """Return r dr for the trapezoidal rule. Traces at one offset share their ring."""
+    distinct, which, sharing = np.unique(np.float32(offsets), return_inverse=True, return_counts=True)
+    edges = np.concatenate([distinct[:1], (distinct[1:] + distinct[:-1]) / 2, distinct[-1:]])
+    return offsets * (np.diff(edges) / sharing)[which]
 
 
 def fit_in_parts(model: Model, wavenumbers: np.ndarray) -> np.ndarray:

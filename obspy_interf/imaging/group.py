@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,19 +12,18 @@ from obspy import Stream, Trace
 
 from ..core.correlogram import Correlogram, as_datetime
 from ..core.errors import InterfError, Omission, check_choice, check_number, warn_left_out
-from ..core.filters import fast_length, ramp
 from ..core.resources import require_memory
 from ..core.traces import provenance
-from ..gathers.gather import samples
-from ..measurements.lags import first_lag, no_distance, trace_distance
-from ..measurements.results import SIDES, Measurement, check_frequencies, check_velocities, pair_columns, vertex
+from ..measurements.each import pair_name, pair_of
+from ..measurements.results import SIDES, Measurement, check_frequencies, check_velocities, pair_columns
+from ..measurements.saved import as_stack
+from .ridge import Analysis, Curve, Picks, Ridge, Signal
+from .stacks import Stack, needed_lags, no_such_lags, prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDEST = 12.0  # the lowest alpha chosen by default
-_CLEARANCE = 2.0  # the half-widths that an arrival must lie before the end of the trace
-_FARTHEST = 1.3  # the factor by which a filter may be moved off the frequency asked for
+_SECOND_SIDE = 0.9  # of the longer side: anything shorter is what precedes a shot or an earthquake
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +33,9 @@ class GroupVelocity(Measurement):
     Attributes
     ----------
     frequencies : ndarray
-        In Hz: the instantaneous frequency of each valid arrival.
+        In Hz.
     velocity : ndarray
-        The group velocity of the strongest arrival, in m/s.
+        The group velocity along the strongest ridge, in m/s.
     uncertainty : ndarray
         Its standard error due to noise, in m/s.
     snr : ndarray
@@ -44,8 +43,8 @@ class GroupVelocity(Measurement):
     wavelengths : ndarray
         The travel time in periods: the distance in wavelengths, reckoned with the group velocity.
     valid : ndarray of bool
-        Whether there is an arrival of that frequency inside the trial velocities, clear of the end of the trace, with
-        enough ``snr`` and ``wavelengths``.
+        Whether the ridge has an arrival of that frequency inside the trial velocities, clear of the end of the trace
+        and of other arrivals, with enough ``snr`` and ``wavelengths``.
     velocities : ndarray
         The trial velocities, in m/s.
     image : ndarray, shape (frequencies, velocities)
@@ -101,99 +100,110 @@ class GroupVelocity(Measurement):
         return plot_group_velocity(self, ax, image, label)
 
 
-class _Arrival(NamedTuple):
-    """The highest peak of an envelope: its time and half-width in s, and its instantaneous frequency in Hz."""
+class Options(NamedTuple):
+    """The checked options of a measurement on one pair."""
 
-    time: float
-    width: float
-    frequency: float
-    height: float
-    inside: bool
-    times: np.ndarray
-    envelope: np.ndarray
+    frequencies: np.ndarray
+    velocities: np.ndarray
+    side: str
+    alpha: float | None
+    min_wavelengths: float
+    min_snr: float
 
+    @classmethod
+    def checked(
+        cls, frequencies: Any, velocities: Any, side: Any, alpha: Any, min_wavelengths: Any, min_snr: Any
+    ) -> Options:
+        """Check what does not depend on the trace."""
+        return cls(
+            check_frequencies(frequencies, np.inf),
+            check_velocities(velocities),
+            check_choice("side", side, SIDES),
+            None if alpha is None else check_number("alpha", alpha, 1, 1e5, ends="[]"),
+            check_number("min_wavelengths", min_wavelengths, ends="[)"),
+            check_number("min_snr", min_snr, ends="[)"),
+        )
 
-class _Analysis:
-    """Passes one trace through Gaussian filters, and finds the arrival between two times."""
-
-    def __init__(self, data: np.ndarray, start: float, delta: float, side: str, window: tuple[float, float]) -> None:
-        end = start + (len(data) - 1) * delta
-        reaches = {sign: reach for sign, reach in ((1, end), (-1, -start)) if reach > window[0] + 2 * delta}
-        if side != "both":
-            reaches = {sign: reach for sign, reach in reaches.items() if (sign > 0) == (side == "causal")}
-        if not reaches or start > window[1] - 2 * delta or end < 2 * delta - window[1]:
-            raise InterfError(
-                f"Waves at these velocities take {window[0]:.4g} to {window[1]:.4g} s, but with side={side!r} the "
-                f"trace has none of those lags: it runs from {start:g} to {end:g} s. Velocities are in m/s."
-            )
-        # What precedes a shot or an earthquake is no second side.
-        self.signs = [sign for sign, reach in reaches.items() if reach >= min(window[1], 0.9 * max(reaches.values()))]
-        self.first, self.last = max(start, -end, 0), min(reaches[sign] for sign in self.signs)
-        self.window = max(window[0], self.first), min(window[1], self.last)
-        nfft = fast_length(2 * len(data))
-        require_memory(200.0 * nfft, "Filtering this trace", "Trim or decimate it.")
-        self.period, self.frequencies = nfft * delta, np.fft.rfftfreq(nfft, delta)
-        to_end = np.minimum(np.arange(len(data)) + (0 <= start < delta) * len(data), np.arange(len(data))[::-1])
-        spectrum = np.fft.rfft(data / np.abs(data).max() * ramp(to_end / (0.02 * len(data))), nfft)
-        spectrum *= np.exp(-2j * np.pi * self.frequencies * start)
-        self.spectra = np.array([spectrum if sign > 0 else spectrum.conj() for sign in self.signs])
-
-    def arrival(self, centre: float, alpha: float) -> _Arrival:
-        """Filter with ``exp(-alpha * (f / centre - 1) ** 2)``, and find the highest peak of the envelope."""
-        count = int(np.clip(np.searchsorted(self.frequencies, centre * (1 + 4 / np.sqrt(alpha))), 2, None))
-        frequencies = self.frequencies[:count]
-        filtered = self.spectra[:, :count] * np.exp(-alpha * (frequencies / centre - 1) ** 2)
-        nfft = fast_length(max(4 * count, 256))
-        step = self.period / nfft
-        indices = np.arange(int(self.first / step), int(self.last / step) + 2)
-        times, signals = indices * step, np.fft.ifft(filtered, nfft).take(indices, axis=1, mode="wrap") * nfft
-        inside = (times >= self.window[0] - step / 2) & (times <= self.window[1] + step / 2)
-        # The sides are mixed in the proportion, and with the sign, that their common waveform has in each.
-        mix = np.linalg.eigh(signals[:, inside] @ signals[:, inside].conj().T)[1][:, -1].conj()
-        envelope = np.abs(mix @ signals) + 1e-300
-        logs = np.pad(np.log(envelope), 1, constant_values=np.inf)
-        peaks = inside & (logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:])
-        best = int(np.argmax(envelope * (peaks if peaks.any() else inside)))
-        time, width = times[best], self.last
-        if peaks.any():
-            time += step * vertex(*logs[best : best + 3])
-            width = step / np.sqrt(2 * logs[best + 1] - logs[best] - logs[best + 2])
-        parts = mix @ filtered * np.exp(2j * np.pi * frequencies * time)
-        instant = (parts @ frequencies / parts.sum()).real if abs(parts.sum()) > 1e-200 else 0.0
-        found = bool(peaks.any() and self.window[0] < time < self.window[1])
-        found &= time + _CLEARANCE * width < self.last  # the end of the trace makes a peak of its own
-        return _Arrival(float(np.clip(time, *self.window)), width, instant, envelope[best], found, times, envelope)
-
-    def tuned(self, frequency: float, alpha: float) -> _Arrival:
-        """Move the filter until the arrival has this instantaneous frequency, undoing the slope of the spectrum."""
-        centre, best = frequency, self.arrival(frequency, alpha)
-        latest, gain = best, 1.0
-        for _ in range(8):
-            if abs(latest.frequency / frequency - 1) < 2e-4:
-                break
-            wanted = centre + gain * (frequency - latest.frequency)
-            moved = float(np.clip(wanted, frequency / _FARTHEST, frequency * _FARTHEST))
-            if moved == centre:
-                break
-            before, latest = latest, self.arrival(moved, alpha)
-            gain = 1 / np.clip((latest.frequency - before.frequency) / (moved - centre), 0.25, 2)
-            centre, best = moved, min(best, latest, key=lambda arrival: abs(arrival.frequency - frequency))
-        return best
-
-    def noise(self, arrival: _Arrival) -> float:
-        """Return the rms of the filtered trace after the slowest waves or, if that is too short, off the arrival."""
-        apart = np.abs(arrival.times - arrival.time) > 3.5 * arrival.width
-        trailing = apart & (arrival.times > self.window[1])
-        enough = trailing.sum() * (arrival.times[1] - arrival.times[0]) > 6 * arrival.width
-        quiet = arrival.envelope[trailing if enough else apart] if apart.any() else arrival.envelope
-        return float(np.sqrt(np.mean(quiet**2) / 2)) + 1e-12 * arrival.height
+    def arrivals(self, stack: Stack) -> tuple[float, float]:
+        """Return the travel times of the fastest and the slowest trial, if the stack can hold the frequencies."""
+        if 2 * self.frequencies.max() * stack.delta > 1:
+            check_frequencies(self.frequencies, 1 / stack.delta)
+        return stack.distance / float(self.velocities.max()), stack.distance / float(self.velocities.min())
 
 
-def _one_trace(value: Any) -> Trace:
-    value = value.stack() if isinstance(value, Correlogram) else value
+def _sides(stack: Stack, side: str, window: tuple[float, float]) -> Signal:
+    """Return the spectra of those sides that hold the window, turned so that time runs forward in each."""
+    start, end, margin = stack.start, stack.end, 2 * stack.delta
+    reaches = {sign: reach for sign, reach in ((1, end), (-1, -start)) if reach > window[0] + margin}
+    if side != "both":
+        reaches = {sign: reach for sign, reach in reaches.items() if (sign > 0) == (side == "causal")}
+    if not reaches or start > window[1] - margin or end < margin - window[1]:
+        raise no_such_lags(stack, window, f"with side={side!r} ")
+    signs = [sign for sign, reach in reaches.items() if reach >= min(window[1], _SECOND_SIDE * max(reaches.values()))]
+    values, df, start, end = stack.spectra(needed_lags(window))
+    sides = np.stack([values if sign > 0 else values.conj() for sign in signs], axis=1)
+    return Signal(sides, df, (max(start, -end, 0), min(end if sign > 0 else -start for sign in signs)))
+
+
+def follow_group(stack: Stack, options: Options, reference: Curve | None = None) -> Analysis:
+    """Follow the strongest ridge between the trial velocities, favouring one near any reference group velocity."""
+    distance = stack.distance
+    first, last = options.arrivals(stack)
+    signal, highest = _sides(stack, options.side, (first, last)), options.frequencies.max()
+    expected = None if reference is None else lambda hertz: distance / reference(hertz)
+    return Analysis(signal, (first, last), (first * last) ** 0.5, highest, expected, options.alpha)
+
+
+def pick_group(ridge: Ridge, distance: Any, options: Options) -> Picks:
+    """Read the velocities off one ridge, or off (pairs, frequencies) of them, and judge them."""
+    hertz, first, last = options.frequencies, distance / options.velocities.max(), distance / options.velocities.min()
+    times, snr, errors = np.clip(ridge.time, first, last), ridge.snr, np.minimum(ridge.time_error, last - first)
+    valid = (ridge.stretch > 0) & (times > first) & (times < last)
+    valid &= (snr >= options.min_snr) & (times * hertz >= options.min_wavelengths)
+    return Picks(distance / times, distance * errors / times**2, snr, times * hertz, valid)
+
+
+def measure_group(
+    item: Trace | Correlogram, options: Options, distance: float | None, origin: Any, image: bool = True
+) -> GroupVelocity:
+    """Do the work of `group_velocity`. Without ``image``, which takes as long as the rest, that has no rows."""
+    start = None
+    if origin is not None:
+        first = item.stats.starttime.ns if isinstance(item, Trace) else round(item.lags[0] * 1e9)
+        start = (first - as_datetime(origin).astype(int)) * 1e-9
+    stack = prepare(item, None if distance is None else check_number("distance", distance, unit="m"), start)
+    hertz, trials = options.frequencies[: None if image else 0], options.velocities
+    require_memory(24.0 * len(hertz) * len(trials), "The image", "Ask for fewer frequencies or velocities.")
+    analysis = follow_group(stack, options)
+    rules = {name: getattr(options, name) for name in ("side", "alpha", "min_wavelengths", "min_snr")}
+    return GroupVelocity(
+        frequencies=options.frequencies,
+        **pick_group(Ridge(*analysis.at(options.frequencies)), stack.distance, options)._asdict(),
+        velocities=trials,
+        image=analysis.image(hertz, stack.distance / trials) if image else np.empty((0, 0)),
+        distance=stack.distance,
+        min_wavelengths=options.min_wavelengths,
+        meta=stack.meta,
+        processing=(*stack.processing, provenance("group_velocity", **rules)),
+        left_out=stack.left_out,
+    )
+
+
+def plot_together(results: Sequence[GroupVelocity]) -> Axes:
+    """Draw the valid velocities of many traces, measured at the same frequencies."""
+    from ..plotting.curves import plot_curves
+
+    picks = np.stack([np.where(one.valid, [one.velocity, one.uncertainty], np.nan) for one in results], axis=1)
+    keys = [pair_of(one.meta) for one in results]
+    kinds = np.array([key[2] for key in keys])
+    groups = {name: np.flatnonzero(kinds == name) for name in dict.fromkeys(kinds.tolist())}
+    return plot_curves("group", results[0].frequencies, picks, list(map(pair_name, keys)), groups, None, False)
+
+
+def _one_trace(value: Any) -> Trace | Correlogram:
     if isinstance(value, Stream) and len(value) == 1:
         return value[0]
-    if not isinstance(value, Trace):
+    if not isinstance(value, Trace | Correlogram):
         got = f"a Stream of {len(value)}" if isinstance(value, Stream) else type(value).__name__
         raise InterfError(f"group_velocity takes one Trace, such as pairs['A', 'B'].stack(); got {got}.")
     return value
@@ -216,7 +226,8 @@ def group_velocity(
     Parameters
     ----------
     trace : obspy.Trace or Correlogram
-        The stack of a noise pair, a virtual receiver's record or a real one. A Correlogram is stacked linearly.
+        The stack of a noise pair, a virtual receiver's record or a real one. A Correlogram is stacked linearly, and
+        the scatter of its rows counts in the uncertainty.
     frequencies : array_like
         In Hz. For periods, pass ``1 / periods``.
     velocities : array_like
@@ -240,48 +251,9 @@ def group_velocity(
     GroupVelocity
         With ``velocity``, ``uncertainty``, ``snr``, ``wavelengths``, ``valid``, ``image``, ``plot()``, ``write()``.
     """
-    trace, side = _one_trace(trace), check_choice("side", side, SIDES)
-    hertz, trials = check_frequencies(frequencies, trace.stats.sampling_rate), check_velocities(velocities)
-    alpha = None if alpha is None else check_number("alpha", alpha, 1, 1e5, ends="[]")
-    min_wavelengths = check_number("min_wavelengths", min_wavelengths, ends="[)")
-    min_snr = check_number("min_snr", min_snr, ends="[)")
-    if distance is None and (distance := trace_distance(trace)) is None:
-        raise no_distance(trace, trace.id.strip(".") or "The trace", "pass distance=")
-    distance = check_number("distance", distance, unit="m")
-    start = first_lag(trace) if origin is None else (trace.stats.starttime.ns - as_datetime(origin).astype(int)) * 1e-9
-    if start is None:
-        raise InterfError(f"{trace.id} starts at {trace.stats.starttime}, which is no lag: pass the source's origin=.")
-    data, remark = samples(trace)
-    if data is None:
-        raise InterfError(f"{trace.id} cannot be used: {remark}.")
-    warn_left_out(left_out := (Omission(trace.id, remark),) if remark else ())
-    require_memory(24.0 * len(hertz) * len(trials), "The image", "Ask for fewer frequencies or velocities.")
-    analysis = _Analysis(data, start, trace.stats.delta, side, (distance / trials.max(), distance / trials.min()))
-
-    def measure(frequency: float) -> tuple[np.ndarray, float, float, float, bool]:
-        narrowness = alpha or max(2 * np.pi * frequency * analysis.arrival(frequency, 25).time, _WIDEST)
-        arrival = analysis.tuned(frequency, narrowness)
-        snr = arrival.height / analysis.noise(arrival)
-        # Noise tilts the envelope at the rate of the filter's rms bandwidth, against the curvature of the peak.
-        error = np.pi * frequency / np.sqrt(narrowness) * arrival.width**2 / snr
-        row = np.interp(distance / trials, arrival.times, arrival.envelope, left=0, right=0)
-        found = arrival.inside and abs(arrival.frequency / frequency - 1) < 0.005
-        return (row / max(row.max(), 1e-300)) ** 2, arrival.time, error, snr, found
-
-    image, times, errors, snr, found = map(np.array, zip(*map(measure, hertz.tolist()), strict=True))
-    step = provenance("group_velocity", side=side, alpha=alpha, min_wavelengths=min_wavelengths, min_snr=min_snr)
-    return GroupVelocity(
-        frequencies=hertz,
-        velocity=distance / times,
-        uncertainty=distance * errors / times**2,
-        snr=snr,
-        wavelengths=times * hertz,
-        valid=found & (snr >= min_snr) & (times * hertz >= min_wavelengths),
-        velocities=trials,
-        image=image,
-        distance=distance,
-        min_wavelengths=min_wavelengths,
-        meta=dict(trace.stats.get("interf", {"receiver": trace.id})) | {"distance": distance},
-        processing=(*trace.stats.get("processing", ()), step),
-        left_out=left_out,
-    )
+    trace = _one_trace(trace)
+    trace = as_stack(trace) if isinstance(trace, Trace) and origin is None else trace
+    options = Options.checked(frequencies, velocities, side, alpha, min_wavelengths, min_snr)
+    result = measure_group(trace, options, distance, origin)
+    warn_left_out(result.left_out)
+    return result

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream
 
-from ..core.errors import InterfError, Omission, check_choice
+from ..core.errors import InterfError, Omission, check_choice, warn_left_out
 from ..core.pairs import Pairs
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
 from ..gathers.gather import Gather
+from ..measurements.each import pair_name, pair_of
+from ..measurements.height import height_caution
 from ..measurements.results import SIDES, Measurement, check_frequencies, check_velocities
-from .array_fits import Bessel, Model, PlaneWave, fit_in_parts, highest_peak
+from .array_picks import Picker
+from .bessel import BENDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CHANCE = 0.05  # how often noise alone may give a peak that counts as valid
 _MOST_WAVELENGTHS = 2e4  # over the longest offset: more comes of velocities in km/s, and the search would take minutes
 _IN_LINE = 0.9  # the resultant of the doubled azimuths: stations within about 13 degrees rms of one line reach it
 _STANDING_SAMPLES = 2  # offsets to a wavelength: a standing pattern cannot tell a wave from its mirror with fewer
@@ -37,13 +39,14 @@ class PhaseVelocity(Measurement):
     frequencies : ndarray
         In Hz.
     velocity : ndarray
-        The phase velocity of the strongest wave, in m/s. It lies between the trial velocities, not only on them.
+        The phase velocity of the strongest wave or of the mode, in m/s. It may lie between two trial velocities.
     uncertainty : ndarray
         Its standard error from the misfit of the traces, in m/s.
     quality : ndarray
         The height of the peak: 1 if one wave explains every trace.
     valid : ndarray of bool
-        Whether the peak is inside the trial velocities and the two limits, and higher than noise would make it.
+        Whether the peak is inside the trial velocities and the two limits, on the branch, and higher than noise
+        would make it.
     aliasing_limit, aperture_limit : ndarray
         The slowest velocity that the spacing of the offsets resolves, and the fastest that their span does, in m/s.
     velocities : ndarray
@@ -51,7 +54,7 @@ class PhaseVelocity(Measurement):
     image : ndarray, shape (frequencies, velocities)
         How well each trial fits, from 0 to 1.
     method : str
-        ``"phase_shift"`` or ``"j0"``.
+        ``"phase_shift"``, ``"j0"`` or ``"frequency_bessel"``.
     offsets : ndarray
         Those of the traces used, in m.
     processing, left_out
@@ -102,7 +105,7 @@ class PhaseVelocity(Measurement):
 
 def _suits_bessel(gather: Gather) -> bool:
     """Tell whether these are plain correlations of noise, between stations that do not lie along one line."""
-    if not gather.two_sided or gather.components not in ("ZZ", "RR", "TT"):
+    if not gather.two_sided or gather.components not in BENDS:
         return False
     infos = [trace.stats.get("interf", {}) for trace in gather.traces]
     if any(info.get("kind", "noise") != "noise" for info in infos):
@@ -122,11 +125,13 @@ def _choose_method(gather: Gather, method: str, side: str) -> str:
     """Settle ``"auto"``, and refuse a method or a side that these traces cannot serve."""
     if method == "auto":
         method = "j0" if side == "both" and _suits_bessel(gather) else "phase_shift"
-    if not gather.two_sided and (method == "j0" or side == "acausal"):
-        asked = "method='j0'" if method == "j0" else "side='acausal'"
+    if not gather.two_sided and (method != "phase_shift" or side == "acausal"):
+        asked = f"method={method!r}" if method != "phase_shift" else "side='acausal'"
         raise InterfError(f"{asked} needs correlations with negative lags, and zero lag at UTCDateTime(0).")
-    if method == "j0" and (side != "both" or gather.components not in ("", "ZZ", "RR", "TT")):
-        raise InterfError(f"method='j0' fits both sides of ZZ, RR or TT, not side={side!r} of {gather.components!r}.")
+    if method != "phase_shift" and (side != "both" or gather.components not in ("", *BENDS)):
+        raise InterfError(
+            f"method={method!r} fits both sides of ZZ, RR or TT, not side={side!r} of {gather.components!r}."
+        )
     return method
 
 
@@ -145,37 +150,16 @@ def _wavelength_limits(gather: Gather, method: str, side: str) -> tuple[float, f
     """Return the shortest and the longest wavelength that the offsets resolve, in m."""
     offsets = gather.distinct_offsets
     spacing = np.median(np.diff(offsets))
-    if method == "j0":
+    if method != "phase_shift":
         return _STANDING_SAMPLES * spacing, _BESSEL_REACH * offsets[-1]
     span = np.ptp(offsets) + spacing
     return spacing, min(span, offsets[-1] / _CUT_WAVELENGTHS) if gather.must_cut(side) else span
 
 
-def _model(gather: Gather, frequency: float, method: str, side: str) -> Model:
-    """Return the traces' spectra at one frequency, ready to be fitted with trial waves."""
-    if method == "j0":
-        return Bessel(gather.offsets, gather.spectrum(frequency), gather.components in ("RR", "TT"))
-    return PlaneWave(gather.offsets, gather.outgoing(frequency, side))
-
-
-class _Pick(NamedTuple):
-    """What is measured at one frequency."""
-
-    velocity: float
-    uncertainty: float
-    quality: float
-    valid: bool
-
-
-def _pick(model: Model, frequency: float, trials: np.ndarray, shortest: float, longest: float) -> _Pick:
-    """Find the strongest wave, and judge it against the two limits of wavelength and against chance."""
-    low, high = 2 * np.pi * frequency / trials.max(), 2 * np.pi * frequency / trials.min()
-    aliased = 2 * np.pi / shortest
-    best, quality = highest_peak(model, low, high, aliased)
-    resolved = max(low, 2 * np.pi / longest) < best < min(high, aliased)
-    significant = model.chance(quality, min(high - low, aliased)) < _CHANCE
-    velocity = 2 * np.pi * frequency / best
-    return _Pick(velocity, velocity * model.error(best) / best, quality, resolved and significant)
+def _heights(gather: Gather) -> list[Omission]:
+    """Return the pairs whose ends differ too much in height for a horizontal distance."""
+    cautions = ((trace, height_caution(trace.stats.get("interf", {}))) for trace in gather.traces)
+    return [Omission(pair_name(pair_of(trace)), caution) for trace, caution in cautions if caution]
 
 
 def phase_velocity(
@@ -187,6 +171,7 @@ def phase_velocity(
     side: str = "both",
     components: str | None = None,
     offsets: ArrayLike | None = None,
+    mode: int | None = None,
 ) -> PhaseVelocity:
     """Measure the phase velocity of surface waves across a gather, frequency by frequency.
 
@@ -200,8 +185,9 @@ def phase_velocity(
         In Hz.
     velocities : array_like
         The trial velocities in m/s, or just the slowest and the fastest.
-    method : {"auto", "phase_shift", "j0"}
+    method : {"auto", "phase_shift", "j0", "frequency_bessel"}
         The phase-shift transform, or a fit of the Bessel function J0 (J0 - J2 for RR and TT) to the cross-spectra.
+        The frequency-Bessel transform is that fit with more weight on the long pairs, which parts the modes better.
         ``"auto"`` fits J0 to noise correlations whose stations are not in a line, and transforms anything else.
     side : {"both", "causal", "acausal"}
         Which lags the phase-shift transform uses. ``"both"`` takes the waves from whichever side has them.
@@ -209,27 +195,32 @@ def phase_velocity(
         Which traces to use if there are several kinds, such as ``"TT"``. By default the vertical ones.
     offsets : array_like, optional
         Each trace's distance from the source in m, in place of those in the headers.
+    mode : int, optional
+        Follow the fundamental mode (0) or an overtone (1, 2, ...), even where another is stronger. Modes are counted
+        from the slowest that is seen. By default the strongest wave is taken at each frequency, and is valid only
+        where it is on the slowest of the branches that it visits.
 
     Returns
     -------
     PhaseVelocity
         With ``velocity``, ``uncertainty``, ``quality``, ``valid``, ``image``, ``plot()`` and ``write()``.
     """
-    method = check_choice("method", method, ("auto", "phase_shift", "j0"))
+    method = check_choice("method", method, ("auto", "phase_shift", "j0", "frequency_bessel"))
+    if mode is not None and (isinstance(mode, bool) or not isinstance(mode, int | np.integer) or mode < 0):
+        raise InterfError(f"mode={mode!r} must be 0 for the fundamental, 1 for the first overtone and so on, or None.")
     side, trials = check_choice("side", side, SIDES), check_velocities(velocities)
     traces = Gather(gather, components, offsets, trials.min())
     hertz = check_frequencies(frequencies, traces.sampling_rate)
     method = _choose_method(traces, method, side)
     _check_size(traces, hertz, trials)
     shortest, longest = _wavelength_limits(traces, method, side)
-
-    def measure(frequency: float) -> tuple[np.ndarray, _Pick]:
-        model = _model(traces, frequency, method, side)
-        return fit_in_parts(model, 2 * np.pi * frequency / trials), _pick(model, frequency, trials, shortest, longest)
-
-    image, picks = zip(*thread_map(measure, hertz.tolist()), strict=True)
+    picker = Picker(traces, method, side, trials, shortest, longest)
+    image = list(thread_map(picker.image, hertz.tolist()))
+    picks = picker.strongest(hertz) if mode is None else picker.of_mode(hertz, mode)
     velocity, errors, quality, valid = map(np.array, zip(*picks, strict=True))
-    step = provenance("phase_velocity", method=method, side=side, components=traces.components)
+    heights = _heights(traces) if offsets is None else []
+    warn_left_out(heights)
+    step = provenance("phase_velocity", method=method, side=side, components=traces.components, mode=mode)
     return PhaseVelocity(
         frequencies=hertz,
         velocity=np.clip(velocity, trials.min(), trials.max()),
@@ -243,5 +234,5 @@ def phase_velocity(
         method=method,
         offsets=traces.offsets,
         processing=(*traces.traces[0].stats.get("processing", ()), step),
-        left_out=traces.left_out,
+        left_out=(*traces.left_out, *heights),
     )

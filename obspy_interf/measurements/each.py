@@ -69,7 +69,7 @@ def correlogram_batches(pairs: Any) -> Iterator[list[Correlogram]]:
     """Yield the correlogram of every pair, a few at a time. A Stream's stacks of one pair become its rows."""
     if isinstance(pairs, Pairs):
         return pairs._correlograms(list(pairs))
-    items = _listed(pairs)
+    items = listed(pairs)
     stacks = [item for item in items if isinstance(item, Trace)]
     return iter([[item for item in items if isinstance(item, Correlogram)] + series_of(stacks)])
 
@@ -79,11 +79,12 @@ def stack_batches(pairs: Any) -> Iterator[list[Trace]]:
     if isinstance(pairs, Pairs):
         stacks = iter(pairs._linear_stacks())
     else:
-        stacks = iter(as_stacks(item if isinstance(item, Trace) else item.stack() for item in _listed(pairs)))
+        stacks = iter(as_stacks(item if isinstance(item, Trace) else item.stack() for item in listed(pairs)))
     return iter(lambda: list(islice(stacks, _STACKS_AT_A_TIME)), [])
 
 
-def _listed(pairs: Any) -> list[Correlogram | Trace]:
+def listed(pairs: Any) -> list[Correlogram | Trace]:
+    """Return the correlograms and traces that some input holds, if it holds nothing else."""
     items = list(pairs) if isinstance(pairs, Stream | list | tuple) else [pairs]
     if not items:
         raise InterfError("There are no pairs: the input is empty.")

@@ -119,7 +119,7 @@ def test_no_finite_input_gives_nan(npts, start, frequency, width, seed):
         ({"alpha": 0}, "alpha=0"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*looks like km")
+@pytest.mark.filterwarnings("ignore:.*looks like km", "ignore:.*they look two-sided")
 def test_bad_input_is_named(options, message):
     with pytest.raises(oi.InterfError, match=message):
         oi.group_velocity(**{"trace": chirp(), "frequencies": [20], "velocities": RANGE} | options)

@@ -1,0 +1,208 @@
+"""How many whole cycles a phase has gone through, and whether that is in doubt.
+
+A phase is known along an unbroken stretch of a pair's curve but for whole cycles: each count is a branch. The right one
+lies near the reference where the pair is fewest wavelengths long, and stays parallel to it. How near and how parallel
+is learnt from the array itself, so that each branch has a probability.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .bessel import outgoing_phase, radians_gone
+from .mean_curve import Reference, median_curve
+
+_SURE = 0.95  # the probability from which a branch is not in doubt
+_BRANCHES = np.arange(-6, 7)  # tried, about that nearest the reference: with more in reach, none is sure anyway
+_SPREADS = 0.02 * 1.5 ** np.arange(7)  # tried, for how far paths lie from the reference: from shields to basins
+_DRIFTS = 0.0125 * 2.0 ** np.arange(5)  # tried, for how much that changes over a factor e of frequency
+_USUAL = 0.045  # for either, before the array has spoken, give or take a factor of two
+_FREEDOM = 4  # of Student's t: the Earth has more strong anomalies than a Gaussian would
+_NONE_OF_THEM = 0.002  # the chance that a stretch is another mode, or has a station upside down
+_ANY_DRIFT = 0.3  # how far such a stretch would stray from parallel
+_UNKNOWN_SLOPE = 0.25  # of log velocity against log frequency, beyond the ends of the reference
+_SHORT = 5.0  # in radians: the path at which the two sides overlap enough to turn the phase by a radian
+_END = 1.5  # frequencies: a stretch ends where the wave is lost, so it is trusted to a radian there, and better inside
+_GROUP_OVER_PHASE = (0.4, 1.15)  # the ratios of the two velocities that layered earths give
+_ALONE_FROM = 1.2  # the periods of travel from which a group delay is good enough for those ratios
+_FASTER_STILL = 1.3  # without a reference, a branch may pass the fastest trial by this factor at its lowest frequency
+_ROUNDS = 3  # each carries the mean curve, and a pair's sure branches, on to further frequencies
+_FEWEST_FOR_MEDIAN = 8  # pairs, to correct a reference
+_LEARN_FROM = 2000  # stretches: enough to fix two numbers
+_OFFSET = 0.08  # in cycles: a common offset beyond this is warned of; sources in line with the pairs give an eighth
+_OFFSET_ERRORS = 4  # standard errors that such an offset must reach
+
+
+class Phases(NamedTuple):
+    """Pairs of one kind of components. Apart from ``distances``, each array is (pairs, frequencies)."""
+
+    components: str
+    frequencies: np.ndarray
+    distances: np.ndarray
+    phase: np.ndarray
+    error: np.ndarray
+    time: np.ndarray
+    stretch: np.ndarray
+
+    def velocities(self, phase: np.ndarray) -> np.ndarray:
+        """Return the velocity that goes with each whole phase."""
+        return 2 * np.pi * np.outer(self.distances, self.frequencies) / radians_gone(phase, self.components)
+
+
+class Branches(NamedTuple):
+    """The whole cycles to add to each stretch, as (pairs, stretches); NaN where in doubt, and for stretch 0."""
+
+    cycles: np.ndarray
+    reference: Reference | None
+    offset: float
+
+
+def _student(misses: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Return the density of Student's t with four degrees of freedom."""
+    inverse = 1 / (1 + (misses / scale) ** 2 / _FREEDOM)
+    return 0.375 * inverse**2 * np.sqrt(inverse) / scale
+
+
+def _nearest_known(values: np.ndarray, axis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return along each row the nearest value that is not NaN, and how far along ``axis`` it is; or 0 and infinity."""
+    columns, known = np.arange(len(axis)), np.isfinite(values)
+    left = np.maximum.accumulate(np.where(known, columns, 0), axis=1)
+    right = np.minimum.accumulate(np.where(known, columns, columns[-1])[:, ::-1], axis=1)[:, ::-1]
+    gaps = [np.where(np.take_along_axis(known, side, 1), np.abs(axis[side] - axis), np.inf) for side in (left, right)]
+    return np.nan_to_num(np.take_along_axis(values, np.where(gaps[0] <= gaps[1], left, right), 1)), np.minimum(*gaps)
+
+
+class _Stretches:
+    """Every stretch of every pair, and its possible branches."""
+
+    def __init__(self, phases: Phases, trials: np.ndarray) -> None:
+        self.phases, self.trials, width = phases, trials, int(phases.stretch.max()) + 1
+        codes = np.unique((np.arange(len(phases.stretch))[:, None] * width + phases.stretch)[phases.stretch > 0])
+        self.pairs, self.numbers = np.divmod(codes, width)
+        self.inside = phases.stretch[self.pairs] == self.numbers[:, None]
+        self.logs = np.log(phases.frequencies)
+        depth = np.minimum(np.cumsum(self.inside, axis=1), np.cumsum(self.inside[:, ::-1], axis=1)[:, ::-1])
+        self.at_ends = np.exp((1 - depth) / _END)
+
+    def _best(self, costs: np.ndarray) -> np.ndarray:
+        return np.where(self.inside, costs, np.inf).argmin(axis=1)
+
+    def _radians(self, columns: np.ndarray, cycles: np.ndarray) -> np.ndarray:
+        return radians_gone(self.phases.phase[self.pairs, columns, None] + 2 * np.pi * cycles, self.phases.components)
+
+    def _candidates(self, columns: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cycles of the branches near an ``expected`` path in radians, and their paths."""
+        wanted = outgoing_phase(expected, self.phases.components)
+        cycles = np.rint((wanted - self.phases.phase[self.pairs, columns]) / (2 * np.pi))[:, None] + _BRANCHES
+        return cycles, self._radians(columns, cycles)
+
+    def alone(self) -> np.ndarray:
+        """Without a reference, settle the stretches that leave only one branch within the trial velocities."""
+        phases = self.phases
+        group = 2 * np.pi * phases.frequencies * np.maximum(phases.time[self.pairs], 1e-30)
+        first = self._best(group * (1 + self.at_ends) + 1e6 * (group < 2 * np.pi * _ALONE_FROM))
+        group = group[np.arange(len(first)), first]
+        cycles, radians = self._candidates(first, group)
+        velocities = (2 * np.pi * phases.frequencies[first] * phases.distances[self.pairs])[:, None] / radians
+        possible = (radians > _GROUP_OVER_PHASE[0] * group[:, None]) & (radians < _GROUP_OVER_PHASE[1] * group[:, None])
+        possible &= (velocities > self.trials.min()) & (velocities < _FASTER_STILL * self.trials.max())
+        return np.where(possible.sum(axis=1) == 1, np.sum(cycles * possible, axis=1), np.nan)
+
+    def guided(self, reference: Reference, sure: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        """Settle the stretches of which one branch is far the likeliest. ``sure`` are the velocities known so far."""
+        phases, pairs, rows = self.phases, self.pairs, np.arange(len(self.pairs))
+        guide, unknown = reference(phases.frequencies), _UNKNOWN_SLOPE * reference.beyond(phases.frequencies)
+        expected = 2 * np.pi * np.outer(phases.distances[pairs], phases.frequencies / guide)
+        noise = np.sqrt(phases.error[pairs] ** 2 + (_SHORT / expected) ** 6 + self.at_ends**2) / expected
+        anomalies = np.log(sure / guide)
+        first = self._best(expected * np.sqrt(_USUAL**2 + unknown**2 + noise**2))
+        apart = np.abs(self.logs - self.logs[first, None])
+        blur = (unknown - unknown[first, None]) ** 2 + noise**2 + noise[rows, first, None] ** 2
+        last = self._best(-np.abs(1 / expected - 1 / expected[rows, first, None]) / np.sqrt(_USUAL**2 * apart + blur))
+
+        cycles, radians = self._candidates(first, expected[rows, first])
+        level = np.log(expected[rows, first, None] / radians)
+        drift = np.log(expected[rows, last, None] / self._radians(last, cycles)) - level
+        shares = (radians > np.pi) * 2 * np.pi / radians  # of the range of velocities that falls to each branch
+        own, gap = (part[pairs, first, None] for part in _nearest_known(anomalies, self.logs))
+        gap = np.where(np.isnan(earlier)[:, None], gap, np.inf)  # a stretch is no witness for itself
+        vague = (unknown[first] ** 2 + noise[rows, first] ** 2)[:, None]
+        seen = _spread_by_frequency(anomalies)[first, None]
+
+        def weights(spread: float, wander: float, some: slice) -> np.ndarray:
+            variance, near = np.maximum(spread, seen[some]) ** 2, wander**2 * (gap[some] + 0.1)
+            centre = np.where(near < variance, own[some], 0)
+            parallel = np.sqrt(wander**2 * apart[rows, last][some] + blur[rows, last][some])[:, None]
+            ratios = _student(drift[some], parallel) / _student(0 * parallel, np.hypot(parallel, _ANY_DRIFT))
+            return (
+                shares[some]
+                * _student(level[some] - centre, np.sqrt(np.minimum(near, variance) + vague[some]))
+                * ratios
+            )
+
+        models = [(spread, wander) for spread in _SPREADS for wander in _DRIFTS]
+        sample = slice(None, None, len(rows) // _LEARN_FROM + 1)
+        fits = np.array([np.log(weights(*model, sample).sum(axis=1) + _NONE_OF_THEM).sum() for model in models])
+        fits -= 0.5 * np.sum(np.log2(np.array(models) / _USUAL) ** 2, axis=1)
+        belief, chances = np.exp(fits - fits.max()), np.zeros(cycles.shape)
+        for model, share in zip(models, belief / belief.sum(), strict=True):
+            if share > 1e-3:
+                found = weights(*model, slice(None))
+                chances += share * found / (found.sum(axis=1, keepdims=True) + _NONE_OF_THEM)
+        return np.where(chances.max(axis=1) >= _SURE, cycles[rows, chances.argmax(axis=1)], np.nan)
+
+    def table(self, cycles: np.ndarray) -> np.ndarray:
+        """Arrange the stretches' cycles by pair and number."""
+        table = np.full((len(self.phases.stretch), self.phases.stretch.max() + 1), np.nan)
+        table[self.pairs, self.numbers] = cycles
+        return table
+
+    def whole_phase(self, cycles: np.ndarray) -> np.ndarray:
+        """Return the phases with their cycles, and NaN where those are in doubt."""
+        return self.phases.phase + 2 * np.pi * np.take_along_axis(self.table(cycles), self.phases.stretch, 1)
+
+
+def _spread_by_frequency(anomalies: np.ndarray) -> np.ndarray:
+    """Return the robust standard deviation of the anomalies known at each frequency, or 0 where they are too few."""
+    spreads, enough = np.zeros(anomalies.shape[1]), np.isfinite(anomalies).sum(axis=0) >= _FEWEST_FOR_MEDIAN
+    spreads[enough] = 1.48 * np.nanmedian(np.abs(anomalies[:, enough]), axis=0) if enough.any() else 0
+    return spreads
+
+
+def _corrected(reference: Reference | None, frequencies: np.ndarray, sure: np.ndarray) -> Reference | None:
+    """Return the median of the sure velocities, and beyond its ends the reference, scaled to meet it."""
+    median = median_curve(frequencies, sure, 1 if reference is None else _FEWEST_FOR_MEDIAN)
+    if median is None or reference is None:
+        return median or reference
+    hertz = np.union1d(median.frequencies, reference.frequencies)
+    nearest = np.clip(hertz, *median.frequencies[[0, -1]])
+    return Reference(hertz, median(hertz) * reference(hertz) / reference(nearest))
+
+
+def _common_offset(phases: Phases, whole: np.ndarray) -> float:
+    """Return where lines of phase against distance meet zero distance, in radians, if that is clearly not 0."""
+    radians, offsets, errors = radians_gone(whole, phases.components), [], []
+    for column in np.flatnonzero(np.isfinite(whole).sum(axis=0) >= _FEWEST_FOR_MEDIAN):
+        known = np.isfinite(whole[:, column])
+        inverse = 1 / phases.distances[known]
+        slownesses, inverse = radians[known, column] * inverse, inverse - inverse.mean()
+        if (size := inverse @ inverse) > 1e-12 * phases.distances.max() ** -2:
+            offsets.append(slownesses @ inverse / size)
+            errors.append(np.std(slownesses - offsets[-1] * inverse) / np.sqrt(size))
+    # The frequencies see the same earth, so together they are no surer than one.
+    if not offsets or abs(offset := np.median(offsets)) < max(2 * np.pi * _OFFSET, _OFFSET_ERRORS * np.median(errors)):
+        return 0.0
+    return float(offset)
+
+
+def choose_branches(phases: Phases, reference: Reference | None, trials: np.ndarray) -> Branches:
+    """Settle every stretch that can be, starting from a reference if there is one."""
+    stretches = _Stretches(phases, trials)
+    cycles = np.full(len(stretches.pairs), np.nan)
+    if len(cycles) and reference is None:
+        cycles = stretches.alone()
+    for _ in range(_ROUNDS if len(cycles) else 0):
+        sure = phases.velocities(stretches.whole_phase(cycles))
+        if (reference := _corrected(reference, phases.frequencies, sure)) is not None:
+            cycles = stretches.guided(reference, sure, cycles)
+    return Branches(stretches.table(cycles), reference, _common_offset(phases, stretches.whole_phase(cycles)))

@@ -1,0 +1,161 @@
+"""Gaussian filters on a spectrum, and the peaks of their envelopes.
+
+A spectrum's bin ``b`` is at ``b * df`` Hz. A filter is ``exp(-((f - centre) / width) ** 2 / 2)``, and its *duration* is
+the standard deviation of its envelope in time, ``1 / (2 π width)``.
+"""
+
+import numpy as np
+
+from .jit import inlined, kernel
+
+PEAKS = 4
+"""Kept of each envelope: enough for the fundamental mode, two overtones and a stray."""
+
+_REACH = 4.5  # in widths: a filter has fallen to 4e-5 there
+_LEVELLING = 0.15  # the width of a spectrum's smoothing over the frequency: it spans J0's ripple from one wavelength on
+_LEVELLINGS = 4  # smoothing lessens a steep slope, so each round leaves about half of it for the next
+_WATER_LEVEL = 1e-11  # of the highest power: near the rounding of single precision
+_SAMPLES_PER_DURATION = 2  # a parabola through the logarithm of a Gaussian is exact, so few are needed
+_NOISE_REACH = 25.0  # in durations, either way: the lags that are looked at beyond the window
+_NOISE_SCALE = 10.0  # in durations: the noise this far from the arrival counts half, as noise fades with lag
+_APART = 3.0  # in the arrival's own durations: its power is down to 1e-4 there
+_INDEPENDENT = 2.5  # durations between independent samples of the power of filtered noise: sqrt(2 π)
+
+
+@inlined
+def _bins(count: int, df: float, centre: float, width: float) -> tuple[int, int]:
+    return max(int((centre - _REACH * width) / df) + 1, 1), min(int((centre + _REACH * width) / df) + 1, count)
+
+
+@inlined
+def _gaussian(first: int, df: float, centre: float, width: float) -> tuple[float, float, float]:
+    """Return a filter's gain at bin ``first``, its ratio to the next bin's, and the ratio of successive ratios."""
+    u, step = (first * df - centre) / width, df / width
+    return np.exp(-0.5 * u * u), np.exp(-u * step - 0.5 * step * step), np.exp(-step * step)
+
+
+@kernel
+def levelling(power: np.ndarray, df: float, centres: np.ndarray) -> np.ndarray:
+    """Return the gain of each bin that levels a spectrum, so that its slope moves no filter off its frequency."""
+    floor, gains, logs = 1e-60, np.ones(len(power)), np.zeros(len(centres))
+    for b in range(len(power)):
+        floor = max(floor, _WATER_LEVEL * power[b])
+    for _ in range(_LEVELLINGS):
+        for row in range(len(centres)):
+            width = max(_LEVELLING * centres[row], df)
+            first, last = _bins(len(power), df, centres[row], width)
+            gain, ratio, bend = _gaussian(first, df, centres[row], width)
+            total, weight = 1e-300, 1e-300
+            for b in range(first, last):
+                total, weight = total + gain * (power[b] + floor) * gains[b] * gains[b], weight + gain
+                gain, ratio = gain * ratio, ratio * bend
+            logs[row] = -0.5 * np.log(total / weight)
+        row = 1
+        for b in range(len(power)):
+            while row < len(centres) - 1 and centres[row] < b * df:
+                row += 1
+            share = min(max((b * df - centres[row - 1]) / (centres[row] - centres[row - 1]), 0.0), 1.0)
+            gains[b] *= np.exp(logs[row - 1] + share * (logs[row] - logs[row - 1]))
+    return gains
+
+
+@kernel
+def envelope(spectra: np.ndarray, df: float, centre: float, width: float, turns: np.ndarray) -> np.ndarray:
+    """Return the filtered power summed over (sides, bins) spectra, at times given as ``exp(2 π i df time)``."""
+    first, last = _bins(spectra.shape[1], df, centre, width)
+    work = np.zeros((5, len(turns)), np.float32)
+    cosines, sines, real, imaginary, power = work[0], work[1], work[2], work[3], work[4]
+    for j in range(len(turns)):
+        cosines[j], sines[j] = turns[j].real, -turns[j].imag
+    for side in range(len(spectra)):
+        gain, ratio, bend = _gaussian(first, df, centre, width)
+        for j in range(len(turns)):
+            real[j] = imaginary[j] = 0
+        for b in range(first, last):  # Horner's rule, at all the times side by side
+            x, y = np.float32(gain * spectra[side, b].real), np.float32(gain * spectra[side, b].imag)
+            gain, ratio = gain * ratio, ratio * bend
+            for j in range(len(turns)):
+                u, v = real[j], imaginary[j]
+                real[j], imaginary[j] = u * cosines[j] - v * sines[j] + x, u * sines[j] + v * cosines[j] + y
+        for j in range(len(turns)):
+            power[j] += real[j] * real[j] + imaginary[j] * imaginary[j]
+    return power
+
+
+@inlined
+def _keep(peaks: np.ndarray, time: float, power: float, duration: float, merit: float) -> None:
+    """Put a peak among the best, which are in order of merit."""
+    place = PEAKS
+    while place and merit > peaks[place - 1, 3]:
+        place -= 1
+    for slot in range(PEAKS - 1, place, -1):
+        for k in range(4):
+            peaks[slot, k] = peaks[slot - 1, k]
+    if place < PEAKS:
+        peaks[place, 0], peaks[place, 1], peaks[place, 2], peaks[place, 3] = time, power, duration, merit
+
+
+@kernel
+def scan(
+    spectra: np.ndarray, df: float, centres: np.ndarray, widths: np.ndarray, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the peaks of each filter's envelope, and the noise round the best.
+
+    The rows of ``times`` are, for each filter: the first and last time that the trace has, the first and last at which
+    to look for a peak, the time expected, and how far from it a peak has a quarter of the merit.
+
+    Returns (filters, `PEAKS`, 4) of time, power, duration and merit, which is zero where there is no peak; and
+    (2, filters) of the mean power of the noise and the number of independent samples of it.
+    """
+    peaks, noise = np.zeros((len(centres), PEAKS, 4)), np.zeros((2, len(centres)))
+    for row in range(len(centres)):
+        duration = 1 / (2 * np.pi * widths[row])
+        step = duration / _SAMPLES_PER_DURATION
+        start = max(times[0, row], times[2, row] - _NOISE_REACH * duration)
+        count = int((min(times[1, row], times[3, row] + _NOISE_REACH * duration) - start) / step) + 1
+        if count < 3:
+            continue
+        turns = np.empty(count, np.complex128)
+        turn, onward = np.exp(2j * np.pi * df * start), np.exp(2j * np.pi * df * step)
+        for j in range(count):
+            turns[j], turn = turn, turn * onward
+        power = envelope(spectra, df, centres[row], widths[row], turns)
+        for j in range(1, count - 1):
+            if power[j] > power[j - 1] > 0 and power[j] >= power[j + 1] > 0:
+                rise, fall = np.log(float(power[j]) / power[j - 1]), np.log(float(power[j]) / power[j + 1])
+                shift = 0.5 * (rise - fall) / (rise + fall)
+                time, height = start + (j + shift) * step, power[j] * np.exp(0.25 * (rise - fall) * shift)
+                if times[2, row] <= time <= times[3, row]:
+                    merit = height / (1 + ((time - times[4, row]) / times[5, row]) ** 2) ** 2
+                    _keep(peaks[row], time, height, step * np.sqrt(2 / (rise + fall)), merit)
+        apart = _APART * min(max(peaks[row, 0, 2], duration), 2 * duration)
+        total, weights, squares, everything = 0.0, 0.0, 1e-300, 0.0
+        for j in range(count):
+            away = abs(start + j * step - peaks[row, 0, 0])
+            weight = (away > apart) / (1 + (away / (_NOISE_SCALE * duration)) ** 2)
+            total, weights, squares = total + weight * power[j], weights + weight, squares + weight * weight
+            everything += power[j]
+        noise[0, row] = total / weights if weights else everything / count
+        noise[1, row] = weights**2 / squares / (_SAMPLES_PER_DURATION * _INDEPENDENT)
+    return peaks, noise
+
+
+@kernel
+def moments(spectra: np.ndarray, df: float, centres: np.ndarray, widths: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return (2, spectra, filters): each filtered signal at its time, and that weighted by ``(f - centre) / width``.
+
+    The phase is that at the filter's centre, with the delay taken out.
+    """
+    sums = np.zeros((2, len(spectra), len(centres)), np.complex128)
+    for row in range(len(centres)):
+        first, last = _bins(spectra.shape[1], df, centres[row], widths[row])
+        gain, ratio, bend = _gaussian(first, df, centres[row], widths[row])
+        turn = np.exp(2j * np.pi * (first * df - centres[row]) * times[row])
+        onward = np.exp(2j * np.pi * df * times[row])
+        for b in range(first, last):
+            factor, offset = gain * turn, (b * df - centres[row]) / widths[row]
+            for k in range(len(spectra)):
+                sums[0, k, row] += factor * spectra[k, b]
+                sums[1, k, row] += factor * spectra[k, b] * offset
+            gain, ratio, turn = gain * ratio, ratio * bend, turn * onward
+    return sums
