@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,16 +18,22 @@ from ..measurements.results import Measurement, pair_columns
 from ..measurements.series import require_correlogram
 from .coda import Coda
 from .mwcs import MovingWindows
-from .warping import STRETCH, Alignment, Fit, by_correlation
+from .warping import SHIFT, STRETCH, Alignment, Fit, by_correlation
+from .wavelet import WaveletPhases, wavelet_frequencies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+METHODS = ("stretching", "mwcs", "wavelet")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RowMeasurement(Measurement):
     """One value for each row of a correlogram."""
 
+    _format_version: ClassVar[int] = 2  # version 1 had no band
+
+    band: tuple[float, float]
     uncertainty: np.ndarray
     correlation: np.ndarray
     valid: np.ndarray
@@ -40,17 +46,24 @@ class RowMeasurement(Measurement):
         count = len(self.valid)
         times = np.full(count, "NaT", "M8[ns]") if self.times is None else self.times
         quality = {"correlation": self.correlation, "valid": self.valid}
-        return pair_columns(self.meta, count) | {"row": np.arange(count), "time": times} | values | quality
+        places = {"row": np.arange(count), "time": times}
+        return pair_columns(self.meta, count) | places | values | quality | band_columns([self.band], count)
 
 
-def row_fields(correlogram: Correlogram, fit: Fit, step: str) -> dict[str, Any]:
+def band_columns(bands: ArrayLike, count: int) -> dict[str, np.ndarray]:
+    """Return the columns that name (low, high) bands, each for ``count`` lines."""
+    low, high = np.repeat(np.asarray(bands, float), count, axis=0).T
+    return {"band_low_hz": low, "band_high_hz": high}
+
+
+def row_fields(correlogram: Correlogram, coda: Coda, fit: Fit, step: str) -> dict[str, Any]:
     """Return the fields of a `RowMeasurement` but its uncertainty, and warn of the rows that are not valid."""
     warn_left_out(fit.left_out, "their .valid is False, and .left_out")
     times = correlogram.rows.get("starttime")
     if times is not None:
         times = times + (correlogram.rows.get("endtime", times) - times) // 2
     described = {"times": times, "meta": dict(correlogram.meta), "processing": (*correlogram.processing, step)}
-    return described | {"correlation": fit.correlation, "valid": fit.valid, "left_out": fit.left_out}
+    return described | {"band": coda.band, "correlation": fit.correlation, "valid": fit.valid, "left_out": fit.left_out}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,11 +82,17 @@ class VelocityChange(RowMeasurement):
         False for a row that is empty, upside down, too unlike the reference, or at the end of the range searched.
     times : ndarray of datetime64, or None
         The middle of each row, if the rows have times.
-    meta, processing, left_out
-        The pair, the steps taken, and why each row that is not valid is not.
+    frequencies, spectrum, spectrum_uncertainty : ndarray, or None
+        From the wavelet method: frequencies in Hz across the band, and dv/v at each with its standard error, as
+        (frequencies, rows). NaN where it is not valid.
+    band, meta, processing, left_out
+        The band in Hz, the pair, the steps taken, and why each row that is not valid is not.
     """
 
     dvv: np.ndarray
+    frequencies: np.ndarray | None = None
+    spectrum: np.ndarray | None = None
+    spectrum_uncertainty: np.ndarray | None = None
 
     def __repr__(self) -> str:
         span = f" | {self.dvv[self.valid].min():+.3%} to {self.dvv[self.valid].max():+.3%}" if self.valid.any() else ""
@@ -81,7 +100,18 @@ class VelocityChange(RowMeasurement):
 
     def table(self) -> dict[str, np.ndarray]:
         """Return the columns of the CSV file by name, as ``pandas.DataFrame`` takes them."""
-        return self._table(dvv=self.dvv, uncertainty=self.uncertainty)
+        table = self._table(dvv=self.dvv, uncertainty=self.uncertainty)
+        table["frequency_hz"] = np.full(len(self.dvv), np.nan)
+        if self.frequencies is None or self.spectrum is None or self.spectrum_uncertainty is None:
+            return table
+        resolved = {
+            "dvv": self.spectrum,
+            "uncertainty": self.spectrum_uncertainty,
+            "valid": np.isfinite(self.spectrum),
+            "frequency_hz": np.repeat(self.frequencies, len(self.dvv)),
+        }
+        copies = len(self.frequencies)
+        return {name: np.append(values, resolved.get(name, np.tile(values, copies))) for name, values in table.items()}
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw the change in percent with its error bars, under ``label`` in the legend, and return the axes."""
@@ -114,9 +144,9 @@ def velocity_change(
         The lags to compare, in s from zero lag.
     band : (float, float)
         The band in Hz.
-    method : {"stretching", "mwcs"}
-        The stretch of the lag axis with the highest correlation, or a line through the delays that cross-spectra give
-        in moving windows.
+    method : {"stretching", "mwcs", "wavelet"}
+        The stretch of the lag axis with the highest correlation; a line through the delays that cross-spectra give in
+        moving windows; or through those that the cross-wavelet spectrum gives, which also resolves frequency.
     reference : Trace, Correlogram or array_like, optional
         What has no change: a stack, some rows to stack such as ``c[:30]``, or a value for each lag. By default the mean
         of the rows once their changes are undone, so that the valid changes average to zero.
@@ -138,7 +168,7 @@ def velocity_change(
         With ``dvv``, ``uncertainty``, ``correlation``, ``valid``, ``times``, ``plot()`` and ``write()``.
     """
     correlogram = require_correlogram(correlogram)
-    check_choice("method", method, ("stretching", "mwcs"))
+    method = check_choice("method", method, METHODS)
     max_change = check_number("max_change", max_change, 0, 0.3, ends="(]")
     max_shift = check_number("max_shift", max_shift, 0, float(np.ptp(correlogram.lags)) / 2, ends="[]", unit="s")
     if window is not None and method != "mwcs":
@@ -146,8 +176,7 @@ def velocity_change(
     if rank is not None and not (isinstance(rank, Integral) and 1 <= rank <= len(correlogram)):
         raise InterfError(f"rank={rank!r} must be a whole number from 1 to {len(correlogram)}, the number of rows.")
     prepared = Coda(correlogram, coda, band, side, max_change, max_shift)
-    estimator = MovingWindows(prepared, window) if method == "mwcs" else by_correlation
-    fit = Alignment(prepared, reference, (max_change, max_shift), rank).fit(estimator)
+    fit, spectrum = measure(Alignment(prepared, reference, (max_change, max_shift), rank), method, window)
     step = provenance(
         "velocity_change",
         coda=prepared.window,
@@ -160,6 +189,21 @@ def velocity_change(
         window=window,
         rank=rank,
     )
-    return VelocityChange(
-        dvv=fit.values[:, STRETCH], uncertainty=fit.errors[:, STRETCH], **row_fields(correlogram, fit, step)
-    )
+    fields = row_fields(correlogram, prepared, fit, step)
+    return VelocityChange(dvv=fit.values[:, STRETCH], uncertainty=fit.errors[:, STRETCH], **fields, **spectrum)
+
+
+def measure(alignment: Alignment, method: str, window: float | None = None) -> tuple[Fit, dict[str, np.ndarray]]:
+    """Fit the rows by one of the `METHODS`. The wavelet method also gives the fields that resolve frequency."""
+    coda = alignment.coda
+    if method != "wavelet":
+        return alignment.fit(MovingWindows(coda, window) if method == "mwcs" else by_correlation), {}
+    frequencies = wavelet_frequencies(coda.band)
+    fit, fits = alignment.fit(WaveletPhases(coda, frequencies)), []
+    for centre in frequencies:
+        narrow = coda.narrowed(centre, fit.values[:, SHIFT] * fit.valid)
+        fits.append(alignment.of(narrow).fit(WaveletPhases(narrow, [centre])))
+    dvv, errors = np.array(
+        [np.where(f.valid & fit.valid, [f.values.T[STRETCH], f.errors.T[STRETCH]], np.nan) for f in fits]
+    ).swapaxes(0, 1)
+    return fit, {"frequencies": frequencies, "spectrum": dvv, "spectrum_uncertainty": errors}

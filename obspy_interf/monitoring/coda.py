@@ -1,8 +1,9 @@
 """The rows of a correlogram made ready for comparison: band-passed, oversampled, and weighted over a window of lags."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,20 @@ from ..core.resources import require_memory
 from ..kernels.warp import warp
 from ..measurements.lags import trace_lags
 from ..measurements.results import SIDES
+from ..measurements.saved import as_stack, trace_fields
 
 _OVERSAMPLING = 8  # samples in the shortest period
+_SKIRT = 1.25  # rows that were made for a band reach this factor beyond its edges
+_BEYOND_SKIRT, _IN_SKIRT = 0.03, 0.45  # the most that such rows hold there, as fractions of their power in the band
+_MOST_BLOCKS = 24  # more add time, and little freedom
+
+MORLET = 6.0
+"""The Morlet wavelet's frequency over the width of its spectrum: the usual choice."""
+
+
+def morlet_gain(frequencies: np.ndarray, centre: float) -> np.ndarray:
+    """Return the spectrum of the Morlet wavelet of ``centre`` Hz."""
+    return np.exp(-0.5 * (MORLET * (frequencies / centre - 1)) ** 2)
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,11 @@ class Rows:
     start: float
     delta: float
 
+    @cached_property
+    def coarse(self) -> np.ndarray:
+        """Every other sample, which is enough to compare rows."""
+        return np.ascontiguousarray(self.data[:, ::2])
+
     def read(self, lags: np.ndarray, warps: np.ndarray) -> np.ndarray:
         """Return each row at ``lags * exp(-stretch) + shift``, for ``warps`` of (rows, 2) stretches and shifts."""
         scales = np.exp(-warps[:, 0])
@@ -36,8 +54,14 @@ class Rows:
         return out
 
 
-def oversample(data: np.ndarray, lags: np.ndarray, band: tuple[float, float], span: tuple[float, float]) -> Rows:
-    """Band-pass the part of the rows within ``span`` (s) with zero phase. Each row's scale is arbitrary."""
+def oversample(
+    data: np.ndarray,
+    lags: np.ndarray,
+    band: tuple[float, float],
+    corners: tuple[float, float],
+    span: tuple[float, float],
+) -> Rows:
+    """Filter the part of the rows within ``span`` (s) between ``corners``, with zero phase and an arbitrary scale."""
     from scipy import fft
 
     delta = (lags[-1] - lags[0]) / (len(lags) - 1)
@@ -45,37 +69,49 @@ def oversample(data: np.ndarray, lags: np.ndarray, band: tuple[float, float], sp
     first, stop = np.searchsorted(lags, (span[0] - ringing, span[1] + ringing))
     part, pad = data[:, first:stop], int(ringing / delta) + 4
     nfft = fast_length(part.shape[1] + 2 * pad)
-    fine = fast_length(int(nfft * delta * band[1] * _OVERSAMPLING) + 1)
+    fine = 2 * fast_length(int(nfft * delta * band[1] * _OVERSAMPLING / 2) + 1)
     require_memory(24.0 * len(data) * max(nfft, fine), "Comparing these rows", "Select or substack them first.")
     padded = np.zeros((len(data), nfft), np.float32)
-    centred = part - part.mean(axis=1, keepdims=True, dtype=float).astype(part.dtype)
-    peaks = np.abs(centred).max(axis=1, keepdims=True)
-    varies = np.ptp(part, axis=1, keepdims=True) > 0
-    np.divide(centred, np.where(varies, peaks, np.inf), out=padded[:, pad : pad + part.shape[1]], casting="same_kind")
+    highest, lowest = part.max(axis=1, keepdims=True), part.min(axis=1, keepdims=True)
+    centred = part - part.mean(axis=1, keepdims=True)
+    scales = np.where(highest > lowest, highest - lowest, np.inf)
+    np.divide(centred, scales, out=padded[:, pad : pad + part.shape[1]], casting="same_kind")
     # A sharp end would ring into the band, the same in every row. The fades keep out of the span where there is room.
     own = lags[first:stop]
     rise, fall = np.clip((span[0] - own[0], own[-1] - span[1]), min(1 / band[0], np.ptp(own) / 8), ringing)
     padded[:, pad : pad + len(own)] *= (ramp((own - own[0]) / rise) * ramp((own[-1] - own) / fall)).astype(np.float32)
     frequencies = np.fft.rfftfreq(nfft, delta)[: fine // 2]
-    gain = bandpass_gain(frequencies, band, delta) * ramp((1.8 - frequencies / band[1]) / 0.5)
+    gain = bandpass_gain(frequencies, corners, delta) * ramp((1.8 - frequencies / band[1]) / 0.5)
     spectra = fft.rfft(padded)[:, : len(gain)] * gain.astype(np.float32)
     return Rows(fft.irfft(spectra, fine), lags[0] + (first - pad) * delta, nfft * delta / fine)
 
 
-def _require_signal(correlogram: Correlogram, band: tuple[float, float]) -> None:
-    """Refuse a band so empty that its filter would pass little but what leaks in from other frequencies."""
+def _corners(correlogram: Correlogram, band: tuple[float, float]) -> tuple[float, float]:
+    """Return the corners of the filter. An edge at which the rows end already is not filtered a second time.
+
+    That would narrow the band, and lose the highest frequencies, which tell most. A band so empty that its filter
+    would pass little but what leaks in from other frequencies is refused.
+    """
     rows = correlogram.data[:: -(-len(correlogram) // 8)].astype(float)
     rows = (rows - rows.mean(axis=1, keepdims=True)) / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300)
     nfft = fast_length(max(rows.shape[1], min(int(4 / (np.ptp(band) * correlogram.delta)), 8 * rows.shape[1])))
     power = np.sum(np.abs(np.fft.rfft(rows * _fade(rows.shape[1]), nfft)) ** 2, axis=0)
     frequencies = np.fft.rfftfreq(nfft, correlogram.delta)
     passed = power * bandpass_gain(frequencies, band, correlogram.delta) ** 2
-    if passed[(frequencies >= band[0]) & (frequencies <= band[1])].sum() < 0.1 * passed.sum():
+    inside = (frequencies >= band[0]) & (frequencies <= band[1])
+    if passed[inside].sum() < 0.1 * passed.sum():
         low, high = frequencies[np.searchsorted(np.cumsum(power) / power.sum(), (0.02, 0.98))]
         raise InterfError(
             f"The rows have next to no signal in band=({band[0]:g}, {band[1]:g}) Hz: their energy lies from {low:.3g} "
             f"to {high:.3g} Hz. Choose a band within that of the correlation."
         )
+
+    def ends(weighted: np.ndarray, beyond: np.ndarray) -> bool:
+        skirt, rest = weighted[(beyond > 1) & (beyond <= _SKIRT)].sum(), weighted[beyond > _SKIRT].sum()
+        return bool(max(skirt / _IN_SKIRT, rest / _BEYOND_SKIRT) < weighted[inside].sum())
+
+    low = band[0] / _SKIRT**2 if ends(power, band[0] / (frequencies + 1e-300)) else band[0]
+    return low, band[1] * _SKIRT**2 if ends(power * frequencies**2, frequencies / band[1]) else band[1]
 
 
 @lru_cache(maxsize=4)
@@ -95,13 +131,21 @@ class Coda:
         The weight of each of those lags.
     live : ndarray
         Which rows have any signal in the window.
+    weights : ndarray
+        The weight of each row in their mean.
+    overlap : float
+        How many rows share any one stretch of time, and so its noise: more than 1 for moving stacks.
+    mirrored : bool
+        Whether both sides are used and are the same data, as in an autocorrelation.
+    centre : float or None
+        The frequency in Hz of the wavelet that the rows have been through, if any.
     """
 
     def __init__(
         self, correlogram: Correlogram, coda: Any, band: Any, side: str, max_change: float, max_shift: float
     ) -> None:
         self.correlogram = correlogram
-        self.band = check_band(band, 1 / correlogram.delta)
+        self.band = self._whole_band = check_band(band, 1 / correlogram.delta)
         self.window = first, last = check_range("coda", coda, "s", ends="[)")
         if (last - first) * self.band[0] < 1:
             raise InterfError(
@@ -109,19 +153,44 @@ class Coda:
                 "Lengthen it, or raise the band."
             )
         self.signs = self._signs(check_choice("side", side, SIDES))
-        _require_signal(correlogram, self.band)
+        self.mirrored = len(self.signs) == 2 and is_even(correlogram)
+        self.overlap, self.weights = _overlap(correlogram), correlogram.weights
+        self.centre: float | None = None
+        self._corners = _corners(correlogram, self.band)
         ends = [sign * lag for sign in self.signs for lag in self.window]
         margin = 2 * (max_change * last + max_shift)
         self._span = (min(ends) - margin, max(ends) + margin)
-        rows = oversample(correlogram.data, correlogram.lags, self.band, self._span)
+        self._adopt(oversample(correlogram.data, correlogram.lags, self.band, self._corners, self._span))
+
+    def _adopt(self, rows: Rows) -> None:
+        first, last = self.window
         self.lags = rows.start + rows.delta * np.arange(0, rows.data.shape[1], 2)
-        rise = min((last - first) / 4, 1 / self.band[0])
+        rise = min((last - first) / 4, 0.5 / self.band[1])  # a longer taper would waste the lags that tell most
         inner = ramp((np.abs(self.lags) - first) / rise) if first or len(self.signs) == 1 else 1
         taper = inner * ramp((last - np.abs(self.lags)) / rise)
         self.taper = (taper * np.any([sign * self.lags >= 0 for sign in self.signs], axis=0)).astype(np.float32)
         energies = rows.data[:, ::2] ** 2 @ self.taper
         self.live = energies > 1e-12
         self.rows = replace(rows, data=rows.data / np.sqrt(np.where(self.live, energies, np.inf))[:, None])
+
+    def derive(self, data: np.ndarray | None = None, **changes: Any) -> "Coda":
+        """Return a copy with other rows on the same lags, or with other attributes."""
+        other = copy(self)
+        vars(other).update(changes)
+        other._adopt(self.rows if data is None else replace(self.rows, data=data))
+        return other
+
+    def moved(self, shifts: np.ndarray) -> np.ndarray:
+        """Return the samples of ``rows``, each row moved back by its shift in s."""
+        rows = self.rows
+        if not shifts.any():
+            return rows.data
+        return rows.read(rows.start + rows.delta * np.arange(rows.data.shape[1]), np.outer(shifts, [0, 1]))
+
+    def narrowed(self, centre: float, shifts: np.ndarray) -> "Coda":
+        """Return the real part of the rows' Morlet transform at ``centre`` Hz, with their ``shifts`` (s) undone."""
+        data = _through_wavelet(self.moved(shifts), self.rows.delta, centre)
+        return self.derive(data, centre=centre, band=(centre * (1 - 1.5 / MORLET), centre * (1 + 1.5 / MORLET)))
 
     def _signs(self, side: str) -> list[int]:
         """Return the signs of the lags to use. "both" means the one side of a correlogram that has no other."""
@@ -144,7 +213,8 @@ class Coda:
         given = given[0] if isinstance(given, Stream) and len(given) == 1 else given
         given = given.stack() if isinstance(given, Correlogram) else given
         if isinstance(given, Trace):
-            _require_same_pair(own.meta, given.stats.get("interf", {}))
+            given = as_stack(given)
+            _require_same_pair(own.meta, trace_fields(given))
             data, lags = given.data, trace_lags(given)
         elif isinstance(given, np.ndarray | list | tuple) and np.shape(given) == own.lags.shape:
             data, lags = np.asanyarray(given), own.lags
@@ -161,8 +231,10 @@ class Coda:
                 f"The reference has lags {lags[0]:g} to {lags[-1]:g} s, which do not cover {used[0]:.3g} to "
                 f"{used[-1]:.3g} s. The zero lag of a Trace is UTCDateTime(0)."
             )
-        check_band(self.band, 1 / (lags[1] - lags[0]))
-        values = oversample(np.array([data], float), lags, self.band, self._span).read(self.lags, np.zeros((1, 2)))[0]
+        check_band(self._whole_band, 1 / (lags[1] - lags[0]))
+        filtered = oversample(np.array([data], float), lags, self._whole_band, self._corners, self._span)
+        values = filtered.read(self.lags, np.zeros((1, 2)))[0]
+        values = values if self.centre is None else _through_wavelet(values, 2 * self.rows.delta, self.centre)
         energy = values**2 @ self.taper
         if energy <= 1e-12:
             raise InterfError(f"The reference has no signal at lags of {self.window[0]:g} to {self.window[1]:g} s.")
@@ -174,9 +246,9 @@ class Coda:
         return replace(self.rows, data=fine[None].astype(np.float32))
 
     def derivative(self, values: np.ndarray) -> np.ndarray:
-        """Return the time derivative of a waveform given at ``lags``."""
-        omega = 2 * np.pi * np.fft.rfftfreq(len(values), 2 * self.rows.delta)
-        return np.fft.irfft(1j * omega * np.fft.rfft(values), len(values))
+        """Return the time derivative of waveforms given at ``lags``."""
+        omega = 2 * np.pi * np.fft.rfftfreq(len(self.lags), 2 * self.rows.delta)
+        return np.fft.irfft(1j * omega * np.fft.rfft(values), len(self.lags))
 
     def cells(self, values: np.ndarray) -> float:
         """Return the length of one side of the window times a waveform's bandwidth, were its spectrum flat."""
@@ -184,15 +256,47 @@ class Coda:
         frequencies = np.fft.rfftfreq(len(values), 2 * self.rows.delta)
         return float(np.ptp(self.window) * np.sqrt(12 * np.cov(frequencies, aweights=power + 1e-30, ddof=0)))
 
+    def freedom(self, values: np.ndarray) -> float:
+        """Return how many independent numbers the window holds of noise like a waveform."""
+        return 2 * self.cells(values) * (1 if self.mirrored else len(self.signs))
+
     def blocks(self, values: np.ndarray) -> np.ndarray:
-        """Divide the window into (blocks, lags) weights whose noise is nearly independent, given a typical waveform.
+        """Divide the window into (blocks, lags) masks whose noise is nearly independent, given a typical waveform.
 
         A block holds both sides, which in an autocorrelation are the same data.
         """
         first, last = self.window
-        count = int(np.clip(self.cells(values) / 1.5, 4, 100))
+        count = int(np.clip(self.cells(values) / 1.5, 4, _MOST_BLOCKS))
         index = np.clip((np.abs(self.lags) - first) / (last - first) * count, 0, count - 1).astype(int)
-        return (index == np.arange(count)[:, None]) * self.taper
+        return index == np.arange(count)[:, None]
+
+
+def _through_wavelet(data: np.ndarray, delta: float, centre: float) -> np.ndarray:
+    from scipy import fft
+
+    gain = morlet_gain(fft.rfftfreq(data.shape[-1], delta), centre).astype(np.float32)
+    return fft.irfft(fft.rfft(data) * gain, data.shape[-1])
+
+
+def is_even(correlogram: Correlogram) -> bool:
+    """Tell whether the rows are the same at negative lags as at positive ones."""
+    rows, zero = correlogram.data[:: -(-len(correlogram) // 4)], np.abs(correlogram.lags).argmin()
+    causal, acausal = rows[:, zero:], rows[:, zero::-1]
+    npts = min(causal.shape[1], acausal.shape[1])
+    return npts > 1 and bool(
+        (np.abs(causal[:, :npts] - acausal[:, :npts]).max(axis=1) <= 1e-4 * np.ptp(rows, axis=1)).all()
+    )
+
+
+def _overlap(correlogram: Correlogram) -> float:
+    """Return how many rows cover any one time. Tapered windows that overlap by half share little, and count as one."""
+    rows = correlogram.rows
+    if len(correlogram) < 3 or not {"starttime", "endtime"} <= rows.keys():
+        return 1.0
+    step = np.median(np.diff(np.sort(rows["starttime"])).astype(float))
+    ratio = np.median((rows["endtime"] - rows["starttime"]).astype(float)) / step if step else 1.0
+    stacked = "windows" not in rows or rows["windows"].max() > 2
+    return float(min(ratio, len(correlogram) / 2)) if ratio > (1.5 if stacked else 2.5) else 1.0
 
 
 def _require_same_pair(own: Any, other: Any) -> None:

@@ -42,7 +42,7 @@ class ClockDrift(RowMeasurement):
     two_sided : bool
         Whether there was enough energy on both sides to tell a shift from a change of velocity. If not, the velocity
         was taken to be constant.
-    correlation, valid, times, meta, processing, left_out
+    band, correlation, valid, times, meta, processing, left_out
         As in the result of `velocity_change`.
     """
 
@@ -72,12 +72,21 @@ class ClockDrift(RowMeasurement):
         ends, measured = ([meta.get(end) for end in ("source", "receiver")] for meta in (correlogram.meta, self.meta))
         if ends != measured:
             raise InterfError(f"The shifts are from {measured[0]} to {measured[1]}, not from {ends[0]} to {ends[1]}.")
-        shifts, npts = self.shift * self.valid, len(correlogram.lags)
-        nfft = fast_length(2 * npts)
-        advance = np.exp(2j * np.pi * np.outer(shifts, np.fft.rfftfreq(nfft, correlogram.delta)))
-        data = np.fft.irfft(np.fft.rfft(correlogram.data, nfft) * advance, nfft)[:, :npts]
-        step = provenance("correct_clock", shifts=shifts)
-        return correlogram._derive(step, data=data.astype(correlogram.data.dtype))
+        shifts = self.shift * self.valid
+        data = moved_back(correlogram.data, shifts, correlogram.delta)
+        return correlogram._derive(provenance("correct_clock", shifts=shifts), data=data)
+
+
+def moved_back(data: np.ndarray, shifts: np.ndarray, delta: float) -> np.ndarray:
+    """Return rows moved towards negative lags by their shifts in s, exactly, with zeros where they had no data."""
+    from scipy import fft
+
+    npts = data.shape[1]
+    nfft = fast_length(npts + npts // 4 + min(int(np.abs(shifts).max() / delta), npts))
+    distinct, which = np.unique(np.clip(shifts, -npts * delta, npts * delta), return_inverse=True)
+    spectra = fft.rfft(data, nfft)
+    spectra *= np.exp(2j * np.pi * np.outer(distinct, fft.rfftfreq(nfft, delta))).astype(spectra.dtype)[which]
+    return fft.irfft(spectra, nfft)[:, :npts]
 
 
 def clock_drift(
@@ -122,18 +131,18 @@ def clock_drift(
     prepared = Coda(correlogram, coda, band, "both", _MAX_CHANGE, max_shift)
     alignment = Alignment(prepared, reference, (0, max_shift))
     start = alignment.search()
-    if two_sided := _separable(alignment.compare(start[0])):
+    if two_sided := separable(alignment.compare(start[0])):
         alignment.limits[STRETCH] = _MAX_CHANGE
     fit = alignment.fit(by_correlation, None if two_sided else start)
     given = "mean" if reference is None else "given"
     step = provenance("clock_drift", band=prepared.band, coda=prepared.window, reference=given, max_shift=max_shift)
-    fields = row_fields(correlogram, fit, step)
+    fields = row_fields(correlogram, prepared, fit, step)
     shift, errors = fit.values[:, SHIFT], fit.errors[:, SHIFT]
     rate, error = (None, None) if fields["times"] is None else _slope(fields["times"], shift, errors, fit.valid)
     return ClockDrift(shift=shift, uncertainty=errors, rate=rate, rate_uncertainty=error, two_sided=two_sided, **fields)
 
 
-def _separable(comparison: Comparison) -> bool:
+def separable(comparison: Comparison) -> bool:
     """Tell whether both sides have signal, without which a stretch looks much like a shift."""
     lags, shared = comparison.coda.lags, comparison.slopes()[1]
     return bool(min(shared[lags < 0].sum(), shared[lags > 0].sum()) > _WEAKEST_SIDE * abs(shared.sum()))

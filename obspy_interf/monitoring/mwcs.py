@@ -32,7 +32,7 @@ class MovingWindows:
         starts = np.round((centres - coda.lags[0]) / delta - (npts - 1) / 2).astype(int)
         self._columns = np.clip(starts[:, None] + np.arange(npts), 0, len(coda.lags) - 1)
         self._taper = np.hanning(npts + 2)[1:-1].astype(np.float32)
-        self._sides, self._nfft = len(coda.signs), fast_length(npts)
+        self._nfft = fast_length(npts)
         frequencies = fft.rfftfreq(self._nfft, delta)
         self._bins = np.flatnonzero(np.abs(frequencies - (low + high) / 2) <= (high - low + frequencies[1]) / 2)
         self._omega = 2 * np.pi * frequencies[self._bins]
@@ -45,8 +45,8 @@ class MovingWindows:
 
         return fft.rfft(data[..., self._columns] * self._taper, self._nfft)
 
-    def __call__(self, comparison: Comparison) -> tuple[np.ndarray, np.ndarray]:
-        """Return the parameters of each row's line, and their standard errors."""
+    def __call__(self, comparison: Comparison) -> np.ndarray:
+        """Return the parameters of each row's line."""
         shares = comparison.shares.astype(np.float32)
         rows = self._spectra(comparison.rows)
         others = self._spectra(comparison.reference) - shares[:, None, None] * rows
@@ -57,19 +57,10 @@ class MovingWindows:
         weights = coherence / (1 - coherence) * np.sqrt(np.abs(smooth))
         precisions = weights @ self._omega**2 + 1e-30
         delays = (weights * np.angle(smooth)) @ self._omega / precisions
-        # Bins of pure noise do not respond to a delay. Half of them show themselves by a phase beyond 90 degrees.
-        responsive = 1 - 2 * (weights * (smooth.real < 0)) @ self._omega**2 / precisions
 
         # A window's delay belongs to the lag where its energy is.
         energy = (comparison.reference[self._columns] * self._taper).astype(float) ** 2 + 1e-30
         design = comparison.delays((energy * comparison.coda.lags[self._columns]).sum(axis=1) / energy.sum(axis=1))
         weighted = design * precisions[:, None]
         duals = np.linalg.pinv(weighted @ design.T, hermitian=True) @ weighted
-        fitted = (duals * delays[:, None]).sum(axis=2)
-        pulls = duals * (delays - fitted @ design)[:, None]
-        gains = np.clip((duals * design * responsive[:, None]).sum(axis=2), 0.35, 1)
-        gains = (gains + np.median(gains, axis=0)) / 2  # one row has too few bins to tell by itself
-        # The two sides of an autocorrelation are the same data, so they count as one.
-        pulls, leverage = (x.reshape(*x.shape[:2], self._sides, -1).sum(axis=2) for x in (pulls, duals * design))
-        errors = np.sqrt((pulls**2 / (1 - np.minimum(leverage, 0.9)) ** 2).sum(axis=2))
-        return fitted * (1 - shares[:, None]), errors * (1 - shares[:, None]) / gains
+        return (duals * delays[:, None]).sum(axis=2) * (1 - shares[:, None])

@@ -16,15 +16,17 @@ from ..core.resources import require_memory
 from ..measurements.results import vertex
 from ..stacking.svd import decompose
 from .coda import Coda, Rows
+from .uncertainty import Regression, regress, standard_errors
 
 STRETCH, SHIFT = 0, 1
 
 _CHANCE = 0.02  # sets by how many standard errors a row must resemble the reference: 3.6 for a typical search
 _PASSES = 12
+_DOUBT = 2.0  # a rival cycle's odds are taken to this root, since one wrong cycle costs more than many wide errors
 
 
 class Comparison(NamedTuple):
-    """Aligned rows beside their reference, of which row ``i`` is the fraction ``shares[i]``."""
+    """Aligned rows beside their reference, of which the time of row ``i`` is the fraction ``shares[i]``."""
 
     coda: Coda
     rows: np.ndarray
@@ -47,43 +49,40 @@ class Comparison(NamedTuple):
 
     def slopes(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the weighted squared slope of the reference at each lag, and the part of it that the rows share."""
-        weights = (self.coda.live / self.coda.live.sum() if not self.shares.any() else self.shares).astype(np.float32)
+        weights = self.shares if self.shares.any() else self.coda.live
+        weights = (weights / weights.sum()).astype(np.float32)
         rows, reference = np.diff(self.rows), np.diff(self.reference)
         shared = reference * (weights @ rows) - (weights * self.shares).astype(np.float32) @ rows**2
         shared /= 1 - weights @ self.shares
         return np.append(reference**2, 0) * self.coda.taper, np.append(shared, 0) * self.coda.taper
 
+    def regression(self) -> tuple[Regression, np.ndarray]:
+        """Fit each row by the reference and its derivatives, and return also the size of the reference in each."""
+        coda, reference = self.coda, self.reference
+        basis = np.vstack([reference, -self.delays(coda.lags) * coda.derivative(reference)])
+        amplitudes = np.maximum(self.likeness()[0] / max(reference**2 @ coda.taper, 1e-20), 1e-6)
+        return regress(coda, self.rows, basis), amplitudes
 
-Estimator = Callable[[Comparison], tuple[np.ndarray, np.ndarray]]
-"""Returns what is left of each row's free parameters, and their standard errors: both (rows, free)."""
-
-
-def _regression(comparison: Comparison) -> tuple[np.ndarray, np.ndarray]:
-    """Fit each row by the reference and its derivatives. Errors come from how blocks of the window disagree."""
-    coda, rows, reference = comparison[:3]
-    basis = np.vstack([reference, -comparison.delays(coda.lags) * coda.derivative(reference)])
-    sizes = np.sqrt(basis**2 @ coda.taper)[:, None] + 1e-30
-    duals = np.linalg.pinv((basis / sizes * coda.taper) @ (basis / sizes).T) @ (basis / sizes) / sizes
-    blocks = coda.blocks(reference)
-    parts = (duals[:, None] * blocks).reshape(-1, len(reference))
-    sums = (rows @ parts.T.astype(np.float32)).reshape(len(rows), len(basis), -1).astype(float)
-    fitted = sums.sum(axis=2)
-    residuals = sums - (fitted @ (basis @ parts.T)).reshape(sums.shape)
-    # The fit absorbs some of each block's noise, and most of it where one block holds most of the signal.
-    leverage = np.minimum((duals * basis) @ blocks.T, 0.9)
-    return fitted, np.sqrt((residuals**2 / (1 - leverage)).sum(axis=2))
+    def errors(self, trusted: np.ndarray) -> np.ndarray:
+        """Return the standard errors of `by_correlation`, as (rows, free)."""
+        regression, amplitudes = self.regression()
+        residuals = self.rows - regression.fitted.astype(np.float32) @ regression.basis.astype(np.float32)
+        residuals /= (1 - self.shares[:, None]).astype(np.float32)  # as if the reference had been made without the row
+        errors = standard_errors(self.coda, regression, residuals, amplitudes, trusted)
+        # Noise in the reference, mostly at late lags and high frequencies, makes the peak seem sharper than it is.
+        whole, shared = (self.delays(self.coda.lags) ** 2 @ slope for slope in self.slopes())
+        usual = np.average(amplitudes, weights=self.shares if self.shares.any() else self.coda.live)
+        return errors * (1 - self.shares[:, None]) / np.clip(shared / (whole * usual + 1e-30), 0.25, 1)
 
 
-def by_correlation(comparison: Comparison) -> tuple[np.ndarray, np.ndarray]:
+Estimator = Callable[[Comparison], np.ndarray]
+"""Returns what is left of each row's free parameters, as (rows, free)."""
+
+
+def by_correlation(comparison: Comparison) -> np.ndarray:
     """Take a Gauss-Newton step towards the highest correlation coefficient."""
-    fitted, errors = _regression(comparison)
-    energy = comparison.reference**2 @ comparison.coda.taper
-    amplitudes = np.maximum(comparison.likeness()[0] / max(energy, 1e-20), 1e-6)[:, None]
-    # Noise in the reference, mostly at late lags and high frequencies, makes the peak seem sharper than it is.
-    whole, shared = (comparison.delays(comparison.coda.lags) ** 2 @ slope for slope in comparison.slopes())
-    usual = np.average(amplitudes[:, 0], weights=comparison.shares if comparison.shares.any() else comparison.coda.live)
-    sharpness = np.clip(shared / (whole * usual + 1e-30), 0.25, 1)
-    return fitted[:, 1:] / amplitudes, errors[:, 1:] / amplitudes / sharpness
+    regression, amplitudes = comparison.regression()
+    return regression.fitted[:, 1:] / amplitudes[:, None]
 
 
 @dataclass(frozen=True)
@@ -105,24 +104,29 @@ class Search(NamedTuple):
 
 
 def _rivalry(scores: np.ndarray, significance: np.ndarray) -> np.ndarray:
-    """Return the rms distance in grid steps to fits far from the best, each counted by how likely it is."""
+    """Return the rms distance in grid steps to the other peaks of the correlation, each counted by how likely it is."""
     best = scores.max(axis=1, keepdims=True)
-    odds = np.exp(significance[:, None] ** 2 * (np.maximum(scores, 0) ** 2 / (best**2 + 1e-30) - 1) / 2) + 1e-300
+    odds = np.exp(significance[:, None] ** 2 * (np.maximum(scores, 0) ** 2 / (best**2 + 1e-30) - 1) / (2 * _DOUBT))
     apart = np.abs(np.arange(scores.shape[1]) - scores.argmax(axis=1)[:, None])
-    return np.sqrt((odds * (apart > 2) * apart**2).sum(axis=1) / odds.sum(axis=1))
+    peaks = np.diff(np.sign(np.diff(scores, prepend=-np.inf, append=-np.inf))) < 0
+    odds = odds * peaks + 1e-300
+    return np.sqrt((odds * apart**2).sum(axis=1) / odds.sum(axis=1))
 
 
 class Alignment:
     """Fits the warps of a coda's rows.
 
     ``limits`` are the largest stretch and shift (s); zero holds that one fixed. With a ``rank``, the warps are those of
-    the rows rebuilt from that many singular vectors.
+    the rows rebuilt from that many singular vectors. Rows that are ``timed`` are on the right cycle of their shift.
     """
 
-    def __init__(self, coda: Coda, reference: Any, limits: tuple[float, float], rank: int | None = None) -> None:
-        self.coda, self.limits = coda, np.array(limits)
+    def __init__(
+        self, coda: Coda, reference: Any, limits: tuple[float, float], rank: int | None = None, timed: bool = False
+    ) -> None:
+        self.coda, self.limits, self._timed = coda, np.array(limits), timed
+        self._reference, self._rank = reference, rank
         self.given = None if reference is None else coda.reference(reference)
-        weights = coda.correlogram.weights * coda.live
+        weights = coda.weights * coda.live
         if not coda.live.any():
             raise InterfError(f"No row has any signal at lags of {coda.window[0]:g} to {coda.window[1]:g} s.")
         if self.given is None and np.count_nonzero(weights) < 2:
@@ -130,13 +134,17 @@ class Alignment:
                 "A change needs two rows with signal and weight, and there are fewer. Use shorter substacks, or give a "
                 "reference."
             )
-        self.shares = weights / weights.sum() if self.given is None else np.zeros(len(weights))
-        self.shares = np.minimum(self.shares, 1 - 1e-4)
+        self.weights = weights / weights.sum() if self.given is None else np.zeros(len(weights))
+        self.shares = np.minimum(self.weights * coda.overlap, np.maximum(self.weights, 0.5)).clip(0, 1 - 1e-4)
         self.steps = np.array([1 / coda.window[1], 1]) / (8 * coda.band[1])
         self.rows = coda.rows
         if rank is not None:
             left = decompose(coda.rows.data[:, ::2] * np.sqrt(coda.taper))[0][:, :rank].astype(np.float32)
             self.rows = replace(coda.rows, data=left @ (left.T @ coda.rows.data))
+
+    def of(self, coda: Coda) -> "Alignment":
+        """Return the same alignment, for stretches alone, of other rows."""
+        return Alignment(coda, self._reference, (self.limits[STRETCH], 0), self._rank)
 
     @property
     def free(self) -> list[int]:
@@ -146,17 +154,17 @@ class Alignment:
     def compare(self, warps: np.ndarray, rows: Rows | None = None) -> Comparison:
         """Undo the warps, and set the rows beside the given reference or their own mean."""
         aligned = (rows or self.rows).read(self.coda.lags, warps)
-        reference = self.shares.astype(np.float32) @ aligned if self.given is None else self.given
+        reference = self.weights.astype(np.float32) @ aligned if self.given is None else self.given
         return Comparison(self.coda, aligned, reference, self.shares, self.free)
 
     def _centred(self, values: np.ndarray, trust: np.ndarray) -> np.ndarray:
-        weights = self.shares * trust
+        weights = self.weights * trust
         return values - weights @ values / weights.sum() if weights.any() else values
 
     def _search(self, warps: np.ndarray, reference: np.ndarray, reach: float = 1) -> Search:
         """Try a grid of each free parameter in turn."""
         coda, warps, found = self.coda, warps.copy(), {}
-        for which in reversed(self.free):
+        for which in [STRETCH] if self._timed else reversed(self.free):
             half = int(np.ceil(reach * self.limits[which] / self.steps[which])) + 1
             size = 4.0 * half * (4 * len(coda.lags) + 2 * len(warps))
             require_memory(size, "The search", "Lower max_change or max_shift.")
@@ -166,12 +174,16 @@ class Alignment:
             energies = bank**2 @ coda.taper
             bank *= coda.taper / np.sqrt(energies + 1e-6 * energies.max() + 1e-30)[:, None]
             warps[:, which] = 0
-            scores = (self.rows.read(coda.lags, warps) if warps.any() else self.rows.data[:, ::2].copy()) @ bank.T
+            scores = (self.rows.read(coda.lags, warps) if warps.any() else self.rows.coarse) @ bank.T
             best = scores[:, 1:-1].argmax(axis=1) + 1
             around = np.take_along_axis(scores, best[:, None] + [-1, 0, 1], axis=1).T
             warps[:, which] = trials[best, which] + self.steps[which] * vertex(*around)
             found[which] = scores.astype(float)
         return Search(self._centred(warps, np.maximum(around[1], 0) ** 2), found)
+
+    def _agree(self, warps: np.ndarray, others: np.ndarray) -> bool:
+        """Tell whether nearly all rows are on the same cycle in both."""
+        return bool((np.abs(warps - others) < 2 * self.steps).all(axis=1) @ self.weights > 0.95)
 
     def search(self) -> Search:
         """Find the cycle of the reference that each row matches."""
@@ -180,14 +192,15 @@ class Alignment:
             found = self._search(still, self.given)
             return self._search(found.warps, self.given) if len(self.free) > 1 else found
         # Rows a cycle or more apart have a mean that looks like none of them, so one clean row is tried too.
-        rows, taper = self.rows.data[:, ::2], self.coda.taper
+        rows, taper = self.rows.coarse, self.coda.taper
         neighbours = np.pad((rows[1:] * rows[:-1]) @ taper, 1)
         cleanest = np.where(self.shares > 0, neighbours[1:] + neighbours[:-1], -np.inf).argmax()
-        starts = [self._search(still, seed, 2)[0] for seed in (self.shares.astype(np.float32) @ rows, rows[cleanest])]
+        starts = [self._search(still, seed, 2)[0] for seed in (self.weights.astype(np.float32) @ rows, rows[cleanest])]
+        starts = starts[:1] if self._agree(*starts) else starts
         warps, mean = max(((w, self.compare(w).reference) for w in starts), key=lambda both: both[1] ** 2 @ taper)
         for _ in range(4):
             found = self._search(warps, mean)
-            if (np.abs(found.warps - warps) < 2 * self.steps).all(axis=1) @ self.shares > 0.95:
+            if self._agree(found.warps, warps):
                 break
             warps, mean = found.warps, self.compare(found.warps).reference
         return found
@@ -196,25 +209,35 @@ class Alignment:
         """Refine the result of `search` until the estimator finds nothing left."""
         start = start or self.search()
         warps, free, steps = start.warps.copy(), self.free, self.steps[self.free]
+        errors = None
         for _ in range(_PASSES):
             comparison = self.compare(warps)
-            change, errors = estimator(comparison)
+            change = left = estimator(comparison)
+            errors = self._rough_errors(comparison) if errors is None else errors
             precise = (errors < 2 * steps).all(axis=1) & self.coda.live
             change = self._centred(np.clip(change, -steps, steps), precise)
             warps[:, free] = np.clip(warps[:, free] + change, -self.limits[free], self.limits[free])
             inside = (np.abs(warps[:, free]) < self.limits[free]).all(axis=1)
             if (np.abs(change) < 0.2 * errors + 1e-3 * steps)[precise & inside].all():
                 break
+        departure = None if estimator is by_correlation else by_correlation(comparison) - left
         if self.rows is not self.coda.rows:  # denoised rows look surer than they are
             comparison = self.compare(warps, self.coda.rows)
-            errors = estimator(comparison)[1]
-        return self._judged(warps, errors, comparison, start, inside)
+        return self._judged(warps, departure, comparison, start, inside)
+
+    def _rough_errors(self, comparison: Comparison) -> np.ndarray:
+        """Return errors from the correlation coefficients alone (Weaver et al., 2011), to tell when to stop."""
+        coda, reference = self.coda, comparison.reference
+        bend = (comparison.delays(coda.lags) * coda.derivative(reference)) ** 2 @ coda.taper + 1e-30
+        noise = 1 / np.maximum(comparison.likeness()[1], 1e-3) ** 2 - 1
+        return np.sqrt(np.outer(noise, reference**2 @ coda.taper / (bend * max(coda.freedom(reference), 1))))
 
     def _judged(
-        self, warps: np.ndarray, errors: np.ndarray, comparison: Comparison, start: Search, inside: np.ndarray
+        self, warps: np.ndarray, departure: np.ndarray | None, comparison: Comparison, start: Search, inside: np.ndarray
     ) -> Fit:
+        """Decide which rows are valid, and their errors. ``departure`` is their distance from the best correlation."""
         live, correlation = self.coda.live, comparison.likeness()[1]
-        freedom = 2 * self.coda.cells(comparison.reference) * len(self.coda.signs)
+        freedom = self.coda.freedom(comparison.reference)
         significance = np.arctanh(np.clip(correlation, 0, 1 - 1e-9)) * np.sqrt(freedom)  # Fisher's z
         looks = np.prod(1 + self.limits / (2 * self.steps))  # the wider the search, the better noise alone will fit
         unlike = (significance < np.sqrt(2 * np.log(looks / _CHANCE))) & (correlation < 0.8)
@@ -227,7 +250,11 @@ class Alignment:
         }
         reasons = np.select(list(faults.values()), list(faults), "")
         valid = reasons == ""
-        spread = np.zeros(warps.shape)
+        errors, spread = comparison.errors(valid), np.zeros(warps.shape)
+        if departure is not None and valid.any():
+            # Another method has the errors of the best one, and its own on top: a third from this row, the rest usual.
+            excess = (departure / errors) ** 2
+            errors = errors * np.sqrt(1 + (excess + 2 * np.minimum(excess[valid], 9).mean(axis=0)) / 3)
         spread[:, self.free] = errors
         for which, scores in start.scores.items():
             spread[:, which] = np.hypot(spread[:, which], self.steps[which] * _rivalry(scores, significance))

@@ -42,13 +42,17 @@ def read(path):
 
 
 @each
-def test_the_table_is_that_of_format_version_1(tmp_path, name, field, scale):
+def test_the_table_is_that_of_its_format_version_and_keeps_the_earlier_columns(tmp_path, name, field, scale):
     result = measured(name)
     result.write(tmp_path / "a.csv")
-    written, kept = read(tmp_path / "a.csv"), read(Path(__file__).parents[1] / "data" / f"{name}_v1.csv")
+    written = read(tmp_path / "a.csv")
+    version = int(written[0]["format_version"])
+    for number in range(1, version + 1):
+        kept = read(Path(__file__).parents[1] / "data" / f"{name}_v{number}.csv")
+        assert list(written[0])[: len(kept[0]) - 1] == list(kept[0])[:-1]
+        for column in kept[0].keys() & {"source", "receiver", "time", "valid"}:
+            assert [line[column] for line in written] == [line[column] for line in kept]
     assert list(written[0]) == list(kept[0])
-    for column in kept[0].keys() & {"source", "receiver", "time", "valid", "format_version"}:
-        assert [line[column] for line in written] == [line[column] for line in kept]
     column = next(heading for heading in written[0] if heading.startswith(field))
     np.testing.assert_allclose([float(line[column]) for line in written], getattr(result, field), rtol=1e-7)
 
