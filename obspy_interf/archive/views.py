@@ -33,7 +33,10 @@ def selected(
     starttime: Any = None,
     endtime: Any = None,
 ) -> Iterator[list[Correlogram]]:
-    """Yield the chosen correlograms, a few at a time. A saved trace counts as a correlogram of one row."""
+    """Yield the chosen correlograms, a few at a time. A saved trace counts as a correlogram of one row.
+
+    A store that a station check has corrected serves as a store.
+    """
     if isinstance(found, Stream):
         yield [one_row(trace) for trace in choose_stacks(found, pairs, components, starttime, endtime)]
         return
@@ -56,9 +59,8 @@ def selected(
         nothing = False
         yield batch
     if nothing:
-        raise InterfError(
-            f"{found.path} has no rows from {starttime or 'its start'} to {endtime or 'its end'}.\n{_days(found)}"
-        )
+        days = f"\n{_days(found)}" if isinstance(found, Store) else ""
+        raise InterfError(f"{found.path} has no rows from {starttime or 'its start'} to {endtime or 'its end'}.{days}")
 
 
 def prepared(batches: Batches, band: tuple[float, float] | None, max_lag: float | None) -> Iterator[list[Correlogram]]:

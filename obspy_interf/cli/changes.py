@@ -1,16 +1,38 @@
 """``obspy-interf velocity-change`` and ``obspy-interf clock-drift``."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import click
 
 from .common import Duration, open_results, options, selection_options
-from .measuring import band_option, measure_each, output_options, side_option
+from .measuring import conclude, output_options, side_option
 
+bands_option = click.option(
+    "--band",
+    "bands",
+    type=float,
+    nargs=2,
+    multiple=True,
+    required=True,
+    metavar="LOW HIGH",
+    help="A band, in Hz. May be repeated.",
+)
+coda_options = options(
+    click.option("--coda", type=float, nargs=2, required=True, metavar="FIRST LAST", help="The lags to compare, in s."),
+    click.option(
+        "--method", type=click.Choice(["stretching", "mwcs", "wavelet"]), default="stretching", show_default=True
+    ),
+    side_option,
+    click.option(
+        "--max-change", type=float, default=0.03, show_default=True, help="The largest change, as a fraction."
+    ),
+)
 _series_options = options(
     output_options,
-    band_option,
+    bands_option,
     click.option(
         "--reference",
         nargs=2,
@@ -30,32 +52,38 @@ def _run(function: Callable[..., Any], given: dict[str, Any]) -> None:
     from obspy import Stream
 
     from ..archive.views import selected
+    from ..measurements.each import PairResults, attempt_each
     from ..measurements.series import as_series
 
     names = ("results", "out", "figure", "reference", "moving", "step", "pairs", "components", "starttime", "endtime")
     results, out, figure, period, moving, step, pairs, components, starttime, endtime = map(given.pop, names)
     if step is not None and moving is None:
         raise click.UsageError("--step needs --moving.")
-    found = open_results(results)
-    # The reference may lie outside the times to be measured, so those are chosen last.
-    batches: Any = selected(found, pairs, components)
-    if isinstance(found, Stream):
-        batches = map(as_series, batches)
+    found, bands = open_results(results), given.pop("bands")
 
-    def measure(correlogram: Any) -> Any:
+    def measure(correlogram: Any, band: tuple[float, float]) -> Any:
+        # The reference may lie outside the times to be measured, so those are chosen last.
         reference = correlogram.select(starttime=period[0], endtime=period[1]) if period else None
         rows = correlogram.select(starttime=starttime, endtime=endtime)
-        return function(rows if moving is None else rows.substack(moving, step=step), reference=reference, **given)
+        rows = rows if moving is None else rows.substack(moving, step=step)
+        return function(rows, band=band, reference=reference, **given)
 
-    measure_each(measure, batches, out, figure)
+    keys, measured, failed = list[Any](), list[Any](), list[Any]()
+    for band in bands:
+        batches: Any = selected(found, pairs, components)
+        own = attempt_each(
+            partial(measure, band=band), map(as_series, batches) if isinstance(found, Stream) else batches
+        )
+        label = ", {:g}-{:g} Hz".format(*band) * (len(bands) > 1)
+        keys += own.pairs
+        measured += own
+        failed += [replace(item, what=item.what + label) for item in own.left_out]
+    conclude(PairResults(keys, measured, failed), out, figure)
 
 
 @click.command("velocity-change")
-@click.option("--coda", type=float, nargs=2, required=True, metavar="FIRST LAST", help="The lags to compare, in s.")
-@click.option("--method", type=click.Choice(["stretching", "mwcs"]), default="stretching", show_default=True)
-@side_option
+@coda_options
 @_series_options
-@click.option("--max-change", type=float, default=0.03, show_default=True, help="The largest change, as a fraction.")
 @click.option("--max-shift", type=float, default=0.0, help="Also fit a clock error of up to this, in s.")
 @click.option("--window", type=float, help="The length of the windows of mwcs, in s.  [default: five long periods]")
 @click.option("--rank", type=int, help="Denoise first with this many singular vectors. It also shrinks changes.")

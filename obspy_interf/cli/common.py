@@ -19,6 +19,7 @@ FILE = click.Path(dir_okay=False)
 PARTLY_DONE = 3
 _EXIT_STATUS = "Exit status: 0 done; 1 refused, or some work failed; 2 bad usage; 3 done, but some input was unusable."
 _READING, _UNUSABLE = "obspy_interf.reading", "obspy_interf.unusable"  # keys of click's Context.meta
+_CHECK = "obspy_interf.check"
 
 
 class Group(click.Group):
@@ -32,6 +33,7 @@ class Group(click.Group):
         cmd.short_help, cmd.epilog = (cmd.help or "").splitlines()[0], _EXIT_STATUS
         if any(isinstance(param, click.Argument) and param.name == "results" for param in cmd.params):
             cmd.params += _reading_options()
+            check_option(cmd)
         super().add_command(cmd, name)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
@@ -152,6 +154,25 @@ def _reading_options() -> list[click.Parameter]:
     ]
 
 
+check_option = click.option(
+    "--check",
+    type=click.Path(exists=True, dir_okay=False),
+    expose_value=False,
+    callback=lambda ctx, _, value: ctx.meta.update({_CHECK: value}),
+    help="First put the pairs right by this file of `obspy-interf check --out`.",
+)
+
+
+def checked(found: Any) -> Any:
+    """Apply the saved station check that `check_option` names, if any."""
+    context = click.get_current_context(silent=True)
+    if context is None or (path := context.meta.get(_CHECK)) is None:
+        return found
+    from ..monitoring.checks.result import read_check
+
+    return read_check(path).correct(found)
+
+
 def open_results(paths: Sequence[str]) -> Any:
     """Return the `Pairs` of a store, a saved `Correlogram`, or a Stream of the stacks or records in other files."""
     from ..archive.saved import is_store
@@ -167,10 +188,10 @@ def open_results(paths: Sequence[str]) -> Any:
             raise click.UsageError(
                 f"{paths[0]} knows its lags and stations: leave out --{min(given).replace('_', '-')}."
             )
-        return open_store(paths[0]) if is_store(paths) else read_correlogram(paths[0])
+        return checked(open_store(paths[0]) if is_store(paths) else read_correlogram(paths[0]))
     stream = read_saved(list(paths), Request(**given, records=True))
     meta[_UNUSABLE] = bool(stream.left_out)
-    return stream
+    return checked(stream)
 
 
 def selection_options(command: Any) -> Any:

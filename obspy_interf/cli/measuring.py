@@ -41,10 +41,12 @@ def report(measurements: Sequence[Any], out: str | None, figure: str | None, **o
     if len(measurements) == 1:
         ax = measurements[0].plot()
     else:
+        bands = {getattr(measurement, "band", None) for measurement in measurements}
         for measurement in measurements:
-            label = pair_name(pair_of(measurement.meta)) if len(measurements) <= _MOST_LABELS else None
-            ax = measurement.plot(ax, label=label, **overlaid)
-        ax.set_title(f"{len(measurements)} pairs")
+            label = pair_name(pair_of(measurement.meta))
+            label += ", {:g}-{:g} Hz".format(*measurement.band) if len(bands) > 1 else ""
+            ax = measurement.plot(ax, label=label if len(measurements) <= _MOST_LABELS else None, **overlaid)
+        ax.set_title(f"{len(measurements)} {'curves' if len(bands) > 1 else 'pairs'}")
         if ax.get_legend() is not None:
             ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, fontsize="small")
     with redirect_stdout(sys.stdout if out else sys.stderr):  # keep the table on standard output clean
@@ -59,10 +61,15 @@ def measure_each(
     **overlaid: Any,
 ) -> None:
     """Measure correlograms or traces on all cores and `report` them. Those that fail are listed, and set the status."""
-    from ..core.errors import summarize
     from ..measurements.each import attempt_each
 
-    results = attempt_each(measure, batches)
+    conclude(attempt_each(measure, batches), out, figure, **overlaid)
+
+
+def conclude(results: Any, out: str | None, figure: str | None, **overlaid: Any) -> None:
+    """`report` the results of many pairs, and list those that failed."""
+    from ..core.errors import summarize
+
     if remarks := results.remarks():
         click.echo(f"Warning: not used, or not valid:\n{summarize(remarks)}", err=True)
     report(results, out, figure, **overlaid)

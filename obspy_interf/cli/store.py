@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .common import Duration, open_results, save_figure, selection_options, stack_options
+from .common import Duration, check_option, checked, open_results, save_figure, selection_options, stack_options
 
 
 @click.command()
@@ -25,6 +25,7 @@ from .common import Duration, open_results, save_figure, selection_options, stac
 )
 @stack_options
 @selection_options
+@check_option
 @click.option("--moving", type=Duration(), help="Stack each interval of this length, such as 10d, instead of all.")
 @click.option(
     "--step", type=Duration(), help="The time between the starts of moving intervals.  [default: their length]"
@@ -51,7 +52,7 @@ def stack(
         raise click.UsageError(f"--out {out} must be a folder: the files in it are named after their pairs.")
     count, method = 0, check_method(method)
     kind = "" if method == "linear" else f".{method}"
-    for label, trace in stacks(selected(open_store(store), **chosen), method, options, moving, step):
+    for label, trace in stacks(selected(checked(open_store(store)), **chosen), method, options, moving, step):
         out.mkdir(parents=True, exist_ok=True)
         write_trace(trace, out / (pair_file_name(trace, label) + kind + ENDINGS[format]), format)
         count += 1
@@ -91,6 +92,7 @@ def plot(
     from ..archive import views
     from ..archive.store import Store
     from ..core.correlogram import Correlogram
+    from ..core.pairs import Pairs
     from ..measurements.each import pair_of
     from ..measurements.series import as_series
     from ..plotting.section import plot_section
@@ -99,15 +101,15 @@ def plot(
     kind = kind or ("pair" if isinstance(found, Correlogram) or len(chosen["pairs"]) == 1 else "section")
     if kind == "coverage":
         if not isinstance(found, Store):
-            raise click.UsageError("Only a store has coverage to draw.")
+            raise click.UsageError("Only a store has coverage to draw, and --check does not change that.")
         save_figure(views.draw_coverage(found), out or "coverage.png")
         return
-    held = found.parameters["components"] if isinstance(found, Store) else []
+    held = found.parameters["components"] if isinstance(found, Pairs) else []
     if isinstance(found, Stream) and kind != "section":
         held = sorted({pair_of(trace)[2] for trace in found} - {""})
     if chosen["components"] is None and len(held) > 1:
         chosen["components"] = "ZZ" if "ZZ" in held else held[0]
-        holder = "The store holds" if isinstance(found, Store) else "The files hold"
+        holder = "The store holds" if isinstance(found, Pairs) else "The files hold"
         click.echo(f"Drawing {chosen['components']}. {holder} {','.join(held)}: choose with --components.")
     batches: Any = views.selected(found, **chosen)
     if isinstance(found, Stream) and kind != "section":

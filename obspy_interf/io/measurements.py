@@ -7,8 +7,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from ..core.errors import InterfError
 from .files import atomic
-from .text import csv_cell
+from .text import csv_cell, read_text
 
 
 def _cells(values: np.ndarray) -> list[Any]:
@@ -35,3 +36,17 @@ def write_tables(tables: Iterable[Mapping[str, np.ndarray]], path: "str | os.Pat
     """Save what `print_tables` writes, whole or not at all."""
     with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         print_tables(tables, file, version)
+
+
+def read_table(path: "str | os.PathLike[str]", kind: str, heading: str, version: int) -> dict[str, np.ndarray]:
+    """Return the columns of a saved table as text. It must have ``heading``, and be of ``version`` or earlier."""
+    headings, *lines = [line for line in csv.reader(read_text(path).splitlines()) if line] or [[]]
+    if not {heading, "format_version"} <= set(headings) or not lines:
+        raise InterfError(f"{path} is no saved {kind}: that is a CSV file with lines under a heading {heading}.")
+    if short := [number for number, line in enumerate(lines, 2) if len(line) != len(headings)]:
+        raise InterfError(f"{path} is damaged: line {short[0]} does not have {len(headings)} cells.")
+    cells = [[cell[1:] if cell[1:] and csv_cell(cell[1:]) == cell else cell for cell in line] for line in lines]
+    table = dict(zip(headings, np.array(cells).T, strict=True))
+    if later := set(table["format_version"].tolist()) - {str(number + 1) for number in range(version)}:
+        raise InterfError(f"{path} has format version {min(later)}, and this release reads {version}: upgrade it.")
+    return table
