@@ -11,6 +11,7 @@ from ._version import __version__ as __version__
 if _TYPE_CHECKING:
     from . import synthetic as synthetic
     from .archive.correlate import correlate_archive as correlate_archive
+    from .archive.download_only import download_archive as download_archive
     from .archive.saved import read_correlations as read_correlations
     from .archive.store import open_store as open_store
     from .core.correlogram import Correlogram as Correlogram
@@ -70,6 +71,7 @@ _HOMES = {
     "velocity_spectrum": "gathers.semblance",
     "adaptive_subtraction": "gathers.subtraction",
     "correlate_archive": "archive.correlate",
+    "download_archive": "archive.download_only",
     "open_store": "archive.store",
     "read_correlations": "archive.saved",
     "Correlogram": "core.correlogram",

@@ -3,11 +3,10 @@
 import gzip
 import json
 import os
-import re
+import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,17 +15,19 @@ from ..core.geometry import Site
 from ..core.ids import split_id
 from ..core.resources import thread_map
 from ..io.files import atomic
+from ..io.miniseed import records_in
 from ..io.stations import is_metadata_file
 from ..io.waveforms import read_file
 from ..records.metadata import from_header
 from ..records.segments import is_alive, own_grid
 from .layout import DAY
+from .names import by_name, in_sds_tree
+from .remote import Object, Remote, is_address
 
 SPILL = 600 * 10**9
 """How far a file known by its name may reach into the next or the last day."""
 
-_SDS = re.compile(r"(?:^|/)(\d{4})/([^/.]*)/([^/.]+)/([^/.]+)\.([A-Z])/\2\.\3\.([^/.]*)\.\4\.\5\.\1\.(\d{3})$")
-_CACHE_VERSION = 2
+_CACHE_VERSION = 3
 _STRETCHES = 48  # of one channel in one file; past this, those with short gaps between them count as one
 
 
@@ -46,6 +47,10 @@ class Entry(NamedTuple):
     longitude: float | None = None
     whole: bool = False
     """Whether the format can only be read all at once."""
+    described: bool = False
+    """Whether the file may hold metadata, such as how its channels point."""
+    likely_rate: float | None = None
+    """For a file that is known by its name, the rate of its first record."""
 
     @property
     def named(self) -> bool:
@@ -65,15 +70,6 @@ class Catalog(NamedTuple):
     bad_files: list[Omission]
     cache: dict[str, Any] | None = None
     """What to save so that the next run need not open these files, if that has changed."""
-
-
-def _sds_entry(path: str) -> Entry | None:
-    if not (match := _SDS.search(path.replace(os.sep, "/"))):
-        return None
-    year, network, station, channel, _, location, day = match.groups()
-    start = (date(max(int(year), 1), 1, 1).toordinal() - date(1970, 1, 1).toordinal() + int(day) - 1) * DAY
-    status, seed_id = os.stat(path), ".".join(split_id(f"{network}.{station}.{location}.{channel}"))
-    return Entry(path, status.st_size, status.st_mtime_ns, seed_id, start, start + DAY)
 
 
 def read_headers(path: str) -> tuple[list[list[Any]], str | None]:
@@ -98,6 +94,7 @@ def read_headers(path: str) -> tuple[list[list[Any]], str | None]:
             site.latitude,
             site.longitude,
             "_format" in stats,
+            "_format" in stats or "asdf" in stats,
         ]
         bridged = DAY // 24 if pieces[trace.id] > _STRETCHES else 10**8
         if rows and rows[-1][0::3] == row[0::3] and row[1] - rows[-1][2] < bridged:
@@ -107,33 +104,46 @@ def read_headers(path: str) -> tuple[list[list[Any]], str | None]:
     return rows, problem or (None if rows else "it holds no samples")
 
 
-def scan(paths: Sequence[str], cache_file: Path, label: str | None) -> Catalog:
-    """Catalogue files: those in an SDS tree by their names, others by their headers or from the cache of those."""
+def _headers_at(item: Object, remote: Remote) -> tuple[list[list[Any]], str | None]:
+    with tempfile.TemporaryDirectory() as folder:
+        remote.download(item.path, path := Path(folder, "file"))
+        return read_headers(str(path))
+
+
+def scan(
+    paths: Sequence[str], cache_file: Path, label: str | None, objects: Sequence[Object] = (), remote: Any = None
+) -> Catalog:
+    """Catalogue files and objects: by their names where those say enough, else by their headers or a cache of those."""
     known: dict[str, Any] = {}
     with suppress(Exception):  # a cache that cannot be read is only made again
         saved = json.loads(gzip.decompress(cache_file.read_bytes()))
         known = dict(saved["files"]) if saved["version"] == _CACHE_VERSION else {}
     fresh: dict[str, Any] = {}
 
-    def look(path: str) -> tuple[list[Entry], str | None]:
+    def look(item: str | Object) -> tuple[list[Entry], str | None]:
         try:
-            if entry := _sds_entry(path):
-                return ([entry], None) if entry.size else ([], "empty")
-            status = os.stat(path)
-            stamp = [status.st_size, status.st_mtime_ns]
-            cached = known.get(path, [None])
-            _, rows, problem = fresh[path] = cached if cached[0] == stamp else [stamp, *read_headers(path)]
+            if isinstance(item, str):
+                status, named = os.stat(item), in_sds_tree(item.replace(os.sep, "/"))
+                path, stamp = item, [status.st_size, status.st_mtime_ns]
+            else:
+                path, stamp, named = item.path, [item.size, item.modified], by_name(item.path)
+            if named:
+                return ([Entry(path, stamp[0], stamp[1], *named, named[1] + DAY)], None) if stamp[0] else ([], "empty")
+            if (cached := known.get(path, [None]))[0] != stamp:
+                cached = [stamp, *(read_headers(item) if isinstance(item, str) else _headers_at(item, remote))]
+            _, rows, problem = fresh[path] = cached
             return [Entry(path, stamp[0], stamp[1], *row) for row in rows], problem
         except OSError as error:
             return [], f"cannot be read: {error.strerror}"
 
     entries, bad_files = [], []
-    for path, (found, problem) in zip(paths, thread_map(look, paths, label), strict=True):
+    items: list[str | Object] = [*paths, *dict.fromkeys(objects)]
+    for item, (found, problem) in zip(items, thread_map(look, items, label), strict=True):
         entries += found
-        bad_files += [Omission(path, problem)] if problem else []
+        bad_files += [Omission(item if isinstance(item, str) else item.path, problem)] if problem else []
     if not entries:
         listed = "".join(f"\n  {item}" for item in bad_files[:8])
-        raise InterfError(f"None of the {len(paths)} files found holds waveforms.{listed}")
+        raise InterfError(f"None of the {len(items)} files found holds waveforms.{listed}")
     return Catalog(entries, bad_files, None if fresh == known else fresh)
 
 
@@ -145,9 +155,23 @@ def save_cache(catalog: Catalog, cache_file: Path) -> None:
             temporary.write_bytes(gzip.compress(text.encode(), 3))
 
 
+def with_likely_rates(entries: Sequence[Entry], remote: Remote) -> list[Entry]:
+    """Give each channel that is known by the names of objects the rate of one record."""
+    channels: dict[str, list[Entry]] = {}
+    for entry in (entry for entry in entries if entry.named and is_address(entry.path)):
+        channels.setdefault(entry.id, []).append(entry)
+
+    def first_rate(own: list[Entry]) -> float | None:
+        records = (record for entry in own[:5] for _, record in records_in(remote.start_of(entry.path, 8192)))
+        return next((record.samprate for record in records if record.samprate > 0), None)
+
+    rates = dict(zip(channels, thread_map(first_rate, list(channels.values())), strict=True))
+    return [entry._replace(likely_rate=rates[entry.id]) if entry.id in rates else entry for entry in entries]
+
+
 def peek_rate(entries: Sequence[Entry]) -> float | None:
     """Return the lowest rate among one channel's entries, opening one file if they are known only by name."""
-    if rates := [entry.rate for entry in entries if entry.rate is not None]:
+    if rates := [rate for entry in entries if (rate := entry.likely_rate or entry.rate) is not None]:
         return min(rates)
     for entry in entries[:5]:
         with suppress(OSError):
@@ -157,10 +181,12 @@ def peek_rate(entries: Sequence[Entry]) -> float | None:
 
 
 def peek_alive(entries: Sequence[Entry]) -> bool:
-    """Tell whether a channel has any signal on its first, middle or last day."""
+    """Tell whether a channel has any signal on its first, middle or last day. An object is not fetched to see."""
+    if is_address(entries[0].path):
+        return True
     for entry in dict.fromkeys(entries[i] for i in (0, len(entries) // 2, -1)):
         with suppress(OSError):
-            traces = read_file(entry.path, span=(entry.start, entry.start + DAY))[0]
+            traces = read_file(entry.path, span=(entry.start, entry.start + DAY), channels=[entry.id])[0]
             if any(is_alive(trace) for trace in traces if split_id(trace.id) == split_id(entry.id)):
                 return True
     return False

@@ -1,26 +1,35 @@
 """`correlate_archive`: noise correlation of files or downloads that need not fit in memory."""
 
 import os
+import tempfile
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InterfError, check_number, suggestion, summarize, warn_left_out
+from ..core.errors import InterfError, check_flag, check_number, suggestion, summarize, warn_left_out
+from ..core.resources import machine_memory
+from ..io.asdf import is_asdf
+from ..io.files import safe_name
 from ..io.stations import load_metadata
 from ..noise.options import NoiseOptions
 from ..noise.selection import Selection
-from ..records.metadata import Metadata
+from ..records.metadata import FOREVER, Metadata
 from .budget import parse_memory
 from .choices import Choice
+from .download import SECRETS, Download
 from .execution import executor
-from .fdsn import Download
+from .feed import Feed
 from .plan import Request, time_limits
+from .remote import Remote, is_address
 from .report import Report
+from .restrictions import OPTIONS, Restrictions
 from .run import run
 from .settings import CHOICE, Settings, find_settings, read_stations
 from .store import Store, open_store
 
 REQUIRED = ("window", "max_lag", "band")
+_USABLE = 0.8  # of the memory of a machine or a batch job, whatever limit is asked for
 _LONGEST_SUBSTACK = 100 * 366 * 86400.0
 
 
@@ -29,7 +38,6 @@ class _Default(float):
 
 
 _DAILY = _Default(86400.0)
-_CODES = ("network", "station", "location", "channel")
 
 
 def correlate_archive(
@@ -44,6 +52,8 @@ def correlate_archive(
     scheduler: Any = None,
     fdsn: Any = None,
     cache: "str | os.PathLike[str] | None" = None,
+    drop_raw: bool = False,
+    storage_options: dict[str, Any] | None = None,
     progress: bool = True,
     **options: Any,
 ) -> Store:
@@ -54,8 +64,9 @@ def correlate_archive(
 
     Parameters
     ----------
-    inputs : path, pattern, or list of them
-        Waveform files and folders, in any layout and any format that ObsPy reads.
+    inputs : path, pattern, address, or list of them
+        Waveform files and folders, in any layout, in ASDF or any format that ObsPy reads; here, or at an address such
+        as ``s3://bucket/folder``.
     inventory : obspy.Inventory, path or station table, optional
         StationXML (a file or a folder), dataless SEED or a table. With ``fdsn`` it is downloaded by default.
     out : str or path
@@ -70,15 +81,20 @@ def correlate_archive(
         The limit for this process, or for each Dask worker: "2GB", "500MB", or bytes.
     scheduler : str or distributed.Client, optional
         Run on this Dask cluster, whose workers must share the file system. By default, on this machine's cores.
-    fdsn : str or obspy.clients.fdsn.Client, optional
-        Download from this provider (a name or a URL) instead of reading ``inputs``. It needs ``starttime``,
-        ``endtime`` and a selection by the keywords ``network``, ``station``, ``location`` and ``channel``.
+    fdsn : str, client, or list of them, optional
+        Download from these providers instead of reading ``inputs``: see `download_archive`, whose credentials serve
+        here too. Each day is correlated as it arrives.
     cache : str or path, optional
-        Where downloads are kept. By default, ``downloads`` in the store.
+        Where downloads are kept. By default, ``downloads`` in the store. Objects are kept only if this is given.
+    drop_raw : bool
+        Delete each day's download once it has been correlated.
+    storage_options : dict, optional
+        What fsspec needs to open the addresses, such as ``{"anon": True}`` or ``{"endpoint_url": ...}``.
     progress : bool
         Show a bar for long work in a terminal or notebook.
     **options
-        ``window``, ``max_lag``, ``band`` and every other option of `correlate_noise`.
+        ``window``, ``max_lag``, ``band`` and every other option of `correlate_noise`; and the choice of channels by
+        codes, region and priority that `download_archive` takes, which applies to files too.
 
     Returns
     -------
@@ -91,6 +107,7 @@ def correlate_archive(
         If any work failed, after all the rest has been done and stored.
     """
     settings = {"substack": substack, "starttime": starttime, "endtime": endtime, "memory": memory, "cache": cache}
+    settings |= {"drop_raw": drop_raw, "storage_options": storage_options}
     report = run_archive(
         inputs, inventory, out=out, scheduler=scheduler, fdsn=fdsn, progress=progress, **settings, **options
     )
@@ -104,7 +121,9 @@ def _checked(options: dict[str, Any], stored: Settings | None) -> tuple[NoiseOpt
     """Return the recipe and the choices of pairs. What is not given comes from any ``stored`` settings."""
     known = [*NoiseOptions.__dataclass_fields__, *Selection.__dataclass_fields__]
     for name in options.keys() - set(known):
-        raise InterfError(f"There is no option {name!r}.{suggestion(name, [*known, *_CODES, 'substack', 'memory'])}")
+        raise InterfError(
+            f"There is no option {name!r}.{suggestion(name, [*known, *OPTIONS, *SECRETS, 'substack', 'memory'])}"
+        )
     if stored is None and (missing := [name for name in REQUIRED if name not in options]):
         raise InterfError(f"A new store needs these options, which have no default: {', '.join(missing)}.")
     recipe = {name: value for name, value in (stored.recipe if stored else {}).items() if name in known}
@@ -143,6 +162,34 @@ def _stations(
     return load_metadata(inventory, responses), tuple(paths) if len(paths) == len(listed) else ()
 
 
+def _fetched(inventory: Any, remote: Remote) -> Any:
+    """Return an inventory in which whatever lies at an address has been read."""
+    if isinstance(inventory, list | tuple):
+        return [_fetched(item, remote) for item in inventory]
+    if not is_address(inventory):
+        return inventory
+    with tempfile.TemporaryDirectory() as folder:
+        for number, item in enumerate(remote.list(inventory, (-FOREVER, FOREVER))):
+            remote.download(item.path, Path(folder, str(number), safe_name(item.path.rsplit("/", 1)[-1])))
+        return load_metadata(folder)
+
+
+def _is_only_metadata(path: str) -> bool:
+    return os.path.isfile(path) and not is_asdf(path)
+
+
+def check_folder(name: str, path: Any) -> Path:
+    """Return the absolute path of a folder to write in."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path) or is_address(path):
+        raise InterfError(f"{name} must be the path of a folder on this file system.")
+    return Path(os.path.abspath(os.path.expanduser(path)))
+
+
+def take_secrets(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the credentials out of some options."""
+    return {name: value for name in SECRETS if (value := options.pop(name, None)) is not None}
+
+
 def run_archive(
     inputs: Any = None,
     inventory: Any = None,
@@ -155,32 +202,42 @@ def run_archive(
     scheduler: Any = None,
     fdsn: Any = None,
     cache: "str | os.PathLike[str] | None" = None,
+    drop_raw: bool = False,
+    storage_options: dict[str, Any] | None = None,
     progress: bool = True,
     dry_run: bool = False,
     exclude: Any = (),
     **options: Any,
 ) -> Report:
     """Do what `correlate_archive` does, or only plan it, and report. ``exclude`` lists files that are no input."""
-    select = {name: options.pop(name) for name in _CODES if name in options}
-    select = {
-        name: code if isinstance(code, str) else ",".join(code) for name, code in select.items() if code is not None
-    }
-    if not isinstance(out, str | os.PathLike) or not os.fspath(out):
-        raise InterfError(f"out={out!r} must be the path of a folder.")
-    store, limits = Path(os.path.abspath(os.path.expanduser(out))), time_limits(starttime, endtime)
+    restrictions, secrets = Restrictions.take(options), take_secrets(options)
+    store, limits = check_folder("out", out), time_limits(starttime, endtime)
     # A call that has all that a new store needs means the same whether or not there is one.
     stored = None if all(name in options for name in REQUIRED) else find_settings(store)
     noise, choices = _checked(options, stored)
     substack = stored.recipe["substack"] if stored and substack is _DAILY else _check_substack(substack)
     if bool(inputs) == (fdsn is not None):
         raise InterfError("Give either files or folders of waveforms, or an FDSN provider (fdsn), but not both.")
-    if fdsn is None and (select or cache):
-        raise InterfError(
-            f"{', '.join([*select] or ['cache'])} only applies to downloads (fdsn). Choose files by their paths."
-        )
-    source = inputs if fdsn is None else Download(fdsn, select, limits, Path(cache or store / "downloads").absolute())
-    limit = parse_memory(memory)
-    metadata, paths = _stations(inventory, bool(noise.remove_response), store, stored if fdsn is None else None)
-    with executor(None if dry_run else scheduler) as runner:
+    downloads = store / "downloads" if cache is None else check_folder("cache", cache)
+    remote, limit = (
+        Remote(downloads / "objects", cache is not None and not drop_raw, storage_options),
+        parse_memory(memory),
+    )
+    limit = limit if scheduler is not None else min(limit, _USABLE * machine_memory())
+    metadata, paths = _stations(
+        _fetched(inventory, remote), bool(noise.remove_response), store, stored if fdsn is None else None
+    )
+    if fdsn is not None:
+        feed: Feed = Download(fdsn, restrictions, limits, downloads, secrets, check_flag("drop_raw", drop_raw), dry_run)
+    else:
+        remotely = any(map(is_address, inputs if isinstance(inputs, list | tuple) else [inputs]))
+        if idle := [
+            *secrets,
+            *["cache"] * (cache is not None and not remotely),
+            *["drop_raw"] * (drop_raw and not remotely),
+        ]:
+            raise InterfError(f"{', '.join(idle)} only applies to downloads (fdsn). Your own files are never deleted.")
+        feed = Feed(inputs, restrictions, remote, [*exclude, *filter(_is_only_metadata, paths)])
+    with closing(feed), executor(None if dry_run else scheduler) as runner:
         request = Request(store, noise, choices, substack, metadata, paths, limits, limit, runner.threads, progress)
-        return run(request, source, runner, dry=dry_run, exclude=[*exclude, *filter(os.path.isfile, paths)])
+        return run(request, feed, runner, dry=dry_run)

@@ -1,210 +1,188 @@
-"""Downloading from an FDSN data centre into a cache of day files, through ObsPy's client."""
+"""Asking one FDSN data centre, patiently, through ObsPy's client."""
 
+import copy
+import email.utils
 import io
-import os
+import re
+import threading
 import time
+import urllib.request
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import suppress
 from http.client import HTTPException
-from pathlib import Path
 from typing import Any, TypeVar
+from urllib.error import HTTPError
 
-import obspy
 from obspy import UTCDateTime
 
-from ..core.errors import InterfError, Omission, warn
-from ..core.ids import sensor_id, split_id
-from ..core.resources import limit_threads, thread_map
-from ..io.files import atomic, safe_name
-from ..io.miniseed import looks_like_miniseed
-from ..io.stations import load_metadata
-from ..noise.options import NoiseOptions
-from ..records.metadata import FOREVER, Epoch, Metadata
-from ..records.sensors import channel_objection, rate_objection
-from .catalog import Entry
-from .layout import DAY, digest
-from .sensors import needed_channels
+from ..core.errors import InterfError
+from .credentials import Login
+from .layout import digest
 
 T = TypeVar("T")
 
 PAUSES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 """The waits before each new try, in s."""
 
-_CONNECTIONS = 3  # data centres ask for no more than about five
-_SETTLED = 7 * 86400  # s; until then a data centre may still be receiving a day's data
+CONNECTIONS = 3
+"""Requests at a time: data centres ask for no more than about five."""
+
+_LONGEST_WAIT = 900.0  # s; a centre that asks for more is down, and the run says so
+_PASSING = (None, 408, 429, 500, 502, 503, 504)  # statuses that may be gone at the next try
 _sleep = time.sleep
-_SHORTEST = 60 * 10**9
+
+
+class RequestError(Exception):
+    """A request that brought no whole answer. Its text holds no secret."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+    @property
+    def may_mean_no_data(self) -> bool:
+        """Whether it is a 404 that is no web page. Some centres say "no data" so, but it is never taken as final."""
+        return self.status == 404 and not re.search(r"(?i)<(html|body|h1|!doctype)", str(self))
 
 
 def _status(error: Exception) -> int | None:
     """Return the HTTP status behind one of ObsPy's exceptions, if there is one."""
-    text = str(error)
-    return int(text.split()[3]) if text.startswith("Unknown HTTP code: ") else getattr(error, "status_code", None)
+    if unknown := re.match(r"Unknown HTTP code: (\d+)", str(error)):
+        return int(unknown[1])
+    return error.status if isinstance(error, RequestError) else getattr(error, "status_code", None)
 
 
-def _patiently(request: Callable[[], T]) -> T | None:
-    """Return a request's answer, or None for no data. Wait and try again when the service is busy or unreachable."""
-    from obspy.clients.fdsn.header import FDSNException
+def _seconds(retry_after: str) -> float:
+    """Read a Retry-After header, which is a number of seconds or a date."""
+    with suppress(ValueError):
+        return max(0.0, float(retry_after))
+    with suppress(ValueError, TypeError):
+        return email.utils.parsedate_to_datetime(retry_after).timestamp() - time.time()
+    return 0.0
 
-    for pause in (*PAUSES, None):
+
+class _Opener:
+    """Stands in for a client's opener, to see the headers of refusals and to give each request its own handlers.
+
+    urllib's digest handler counts every failure of every thread as a wrong password, and gives up for good at six.
+    """
+
+    def __init__(self, opener: Any, asked_to_wait: Callable[[float], None]) -> None:
+        self._opener, self._asked_to_wait = opener, asked_to_wait
+
+    def open(self, *arguments: Any, **options: Any) -> Any:
+        handlers = [copy.copy(handler) for handler in self._opener.handlers]
+        for handler in handlers:
+            if isinstance(handler, urllib.request.AbstractDigestAuthHandler):
+                handler.reset_retry_count()
         try:
-            return request()
-        except (FDSNException, HTTPException, OSError, EOFError) as error:
-            if _status(error) in (204, 404):
-                return None
-            if pause is None or _status(error) not in (None, 408, 429, 500, 502, 503, 504):
-                raise
-            _sleep(pause)
-    raise AssertionError
+            return urllib.request.build_opener(*handlers).open(*arguments, **options)
+        except HTTPError as error:
+            if error.code in _PASSING and error.headers and error.headers.get("Retry-After"):
+                self._asked_to_wait(_seconds(error.headers["Retry-After"]))
+            raise
 
 
-def _brief(error: Exception) -> str:
-    return " ".join(str(error).split())[:240] or type(error).__name__
+class Provider:
+    """A data centre by its name, its URL or a client, and who we are there. Threads may share it."""
 
-
-@dataclass
-class Download:
-    """A selection of channels and a span of time (ns) at a provider, and the folder that caches them."""
-
-    provider: Any
-    select: dict[str, str]
-    limits: tuple[int, int]
-    cache: Path
-
-    def __post_init__(self) -> None:
-        if FOREVER in map(abs, self.limits):
-            raise InterfError("Downloading needs a span of time: give starttime and endtime.")
-        if not (self.select.get("network") or self.select.get("station")):
-            raise InterfError(
-                "Downloading needs a selection of stations: give network or station, with wildcards if you like."
-            )
-        self.cache = self.cache / safe_name(str(getattr(self.provider, "base_url", self.provider)))
+    def __init__(self, given: Any, login: Login, stop: threading.Event) -> None:
+        self.name = given if isinstance(given, str) else str(getattr(given, "base_url", type(given).__name__))
+        self._given, self._login, self._stop = given, login, stop
+        user = login.user or login.token if isinstance(given, str) else getattr(given, "user", None)
+        self.asker = digest([self.name, str(user)]) if user else self.name
+        """Stands for the centre and the user in the cache."""
+        self._client: Any = None
+        self._logged_in = self._not_before = 0.0
         self._failures_in_a_row = 0
+        self._lock, self._connections = threading.Lock(), threading.Semaphore(CONNECTIONS)
+        if isinstance(given, str):
+            self._new_client()  # which checks the name
 
-    @cached_property
-    def _client(self) -> Any:
+    def _new_client(self, discover: bool = False) -> Any:
         from obspy.clients.fdsn import Client
 
         try:
-            return Client(self.provider, _discover_services=False) if isinstance(self.provider, str) else self.provider
-        except ValueError as error:
+            with warnings.catch_warnings(action="ignore" if discover else None):
+                return Client(
+                    self._given, user=self._login.user, password=self._login.password, _discover_services=discover
+                )
+        except ValueError:
             raise InterfError(
-                f"fdsn={self.provider!r} is neither a provider that ObsPy knows nor a URL: {error}"
+                f"fdsn={self.name!r} is neither a provider that ObsPy knows, such as 'GEOFON', nor a URL."
             ) from None
 
-    def _fetch(self, service: str, span: tuple[int, int], **query: Any) -> bytes | None:
-        def request() -> bytes:
-            answer = io.BytesIO()
-            times = {"starttime": UTCDateTime(ns=span[0]), "endtime": UTCDateTime(ns=span[1])}
-            getattr(self._client, service)(**query, **times, filename=answer)
-            return answer.getvalue()
+    def _connected(self) -> Any:
+        """Return our own copy of the client, logged in."""
+        with self._lock:
+            if self._client is None:
+                client = self._new_client(bool(self._login.token)) if isinstance(self._given, str) else self._given
+                if self._login.token and isinstance(self._given, str):
+                    if client._has_eida_auth:
+                        client.set_eida_token(self._login.token, validate=False)
+                    elif self._login.needed:
+                        raise RequestError("it takes no EIDA token", 401)
+                if hasattr(client, "_url_opener"):
+                    client = copy.copy(client)
+                    client._url_opener = _Opener(client._url_opener, self._asked_to_wait)
+                self._client, self._logged_in = client, time.monotonic()
+            return self._client
 
-        return _patiently(request) or None
+    def _asked_to_wait(self, seconds: float) -> None:
+        self._not_before = max(self._not_before, time.monotonic() + seconds)
 
-    def inventory(self, responses: bool, keep: bool) -> obspy.Inventory:
-        """Return the selected channels, from the cache if that is under a day old or the service fails."""
-        query = self.select | {"level": "response" if responses else "channel"}
-        path = self.cache / f"stations-{digest([query, self.limits])}.xml"
-        if path.exists() and time.time() - path.stat().st_mtime < 86400:
-            return obspy.read_inventory(io.BytesIO(path.read_bytes()), "STATIONXML")
-        try:
-            text = self._fetch("get_stations", self.limits, **query)
-            inventory = text and obspy.read_inventory(io.BytesIO(text), "STATIONXML")
-        except InterfError:
-            raise
-        except Exception as error:
-            if not path.exists():
-                raise InterfError(f"The station service of {self.provider} failed: {_brief(error)}") from error
-            warn(f"The station service of {self.provider} failed ({_brief(error)}); using its earlier answer.")
-            return obspy.read_inventory(io.BytesIO(path.read_bytes()), "STATIONXML")
-        if not text or not inventory:
-            span = " to ".join(str(UTCDateTime(ns=limit)) for limit in self.limits)
-            raise InterfError(f"{self.provider} has no channels that match {self.select} from {span}.")
-        if keep:
-            _save(path, text)
-        return inventory
+    def _wait(self, pause: float) -> None:
+        """Pause, and until the time that the centre has named to any of our threads."""
+        seen = None
+        while seen != self._not_before:
+            seen = self._not_before
+            if (pause := max(pause, seen - time.monotonic())) > _LONGEST_WAIT:
+                raise RequestError(f"the data centre asks us to come back in {pause / 60:.0f} minutes", 503)
+            if pause > 0:
+                _sleep(pause)
+            pause = 0
+        if self._stop.is_set():
+            raise RequestError("the run was stopped")
 
-    def expected(self, inventory: obspy.Inventory, options: NoiseOptions, left_out: list[Omission]) -> list[Entry]:
-        """Return the day files that the selection would fill, leaving out channels that are of no use."""
-        metadata = load_metadata(inventory) or Metadata()
-        sensors: dict[str, dict[str, list[Epoch]]] = {}
-        entries: dict[str, Entry] = {}
-        for network, station, channel in ((n, s, c) for n in inventory for s in n for c in s):
-            name = ".".join(split_id(f"{network.code}.{station.code}.{channel.location_code.strip()}.{channel.code}"))
-            rate = float(channel.sample_rate) if channel.sample_rate else None
-            if reason := channel_objection(channel.code) or (rate and rate_objection(rate, options.band[1])):
-                left_out.append(Omission(name, reason))
-                continue
-            sensors.setdefault(sensor_id(name), {})[name] = metadata.epochs(name)
-            first = max(self.limits[0], channel.start_date.ns if channel.start_date else -FOREVER)
-            last = min(self.limits[1], channel.end_date.ns if channel.end_date else FOREVER, time.time_ns())
-            for day in range(first // DAY * DAY, last, DAY):
-                start, end = max(day, self.limits[0]), min(day + DAY, self.limits[1])
-                stamps = "-".join(UTCDateTime(ns=t).strftime("%Y%m%dT%H%M%S") for t in (start, end))
-                path = str(self.cache / safe_name(name) / f"{safe_name(name)}.{stamps}.mseed")
-                samples = round((rate or 0) * (end - start) / 1e9)
-                entries[path] = Entry(path, 2 * samples, 0, name, start, end, rate, samples)
-        needed = {name for channels in sensors.values() for name in needed_channels(channels, options.letters)}
-        return [entry for entry in entries.values() if entry.id in needed]
+    def _explained(self, error: Exception) -> RequestError:
+        text = " ".join(self._login.hidden(str(error), getattr(self._client, "user", None)).split())
+        return RequestError(text[:240] or type(error).__name__, _status(error))
 
-    def _waveforms(self, seed_id: str, start: int, end: int) -> bytes:
-        """Fetch a span, in halves if the service finds it too much."""
-        network, station, location, channel = split_id(seed_id)
-        try:
-            codes = {"network": network, "station": station, "location": location or "--", "channel": channel}
-            data = self._fetch("get_waveforms", (start, end), **codes) or b""
-        except Exception as error:
-            if _status(error) != 413 or end - start < 2 * _SHORTEST:
-                raise
-            middle = start + (end - start) // (2 * 10**9) * 10**9
-            return self._waveforms(seed_id, start, middle) + self._waveforms(seed_id, middle, end)
-        if data and not looks_like_miniseed(data[:64]):
-            raise InterfError(f"the answer is not miniSEED: {data[:40]!r}")
-        return data
+    def patiently(self, request: Callable[[Any], T], tries: int | None = None) -> T:
+        """Return ``request(client)``. Wait and try again when the service is busy, or a reply breaks off."""
+        from obspy.clients.fdsn.header import FDSNException, FDSNRedirectException
 
-    def _day(self, entry: Entry) -> Exception | None:
-        """Bring one day file up to date. An empty file records that there is no data."""
-        path = Path(entry.path)
-        fetched = path.stat().st_mtime if path.exists() else 0
-        if fetched and (fetched > entry.end / 1e9 + _SETTLED or time.time() - fetched < 3600):
-            return None
-        if self._failures_in_a_row >= 2 * _CONNECTIONS:
-            return InterfError("not tried, as the service keeps failing")
-        try:
-            data = self._waveforms(entry.id, entry.start, entry.end)
-        except Exception as error:
-            self._failures_in_a_row += _status(error) not in (400, 401, 403, 413)
-            return error
-        self._failures_in_a_row = 0
-        if not fetched or len(data) > path.stat().st_size or fetched < entry.end / 1e9 + _SETTLED < time.time():
-            _save(path, data or (path.read_bytes() if fetched else b""))
-        return None
+        if self._failures_in_a_row >= 2 * CONNECTIONS:
+            raise RequestError("not tried, as the service keeps failing")
+        with self._connections:
+            for pause in (0, *PAUSES)[:tries]:
+                self._wait(pause)
+                try:
+                    answer, self._failures_in_a_row = request(self._connected()), 0
+                    return answer
+                except InterfError:
+                    raise
+                except Exception as error:
+                    failure = self._explained(error)
+                    passing = isinstance(error, FDSNException | HTTPException | OSError | EOFError | RequestError)
+                    if failure.status == 401 and self._login.token and time.monotonic() - self._logged_in > 60:
+                        self._client = None  # the password that a token buys lasts for a day
+                    elif not passing or failure.status not in _PASSING or isinstance(error, FDSNRedirectException):
+                        break
+            else:
+                self._failures_in_a_row += 1
+        raise failure from None
 
     @staticmethod
-    def cached(entry: Entry) -> Entry | None:
-        """Return an expected file as it is in the cache, if it is there."""
-        if not os.path.exists(entry.path):
-            return None
-        status = os.stat(entry.path)
-        return entry._replace(size=status.st_size, modified=status.st_mtime_ns)
-
-    def fetch(self, expected: list[Entry], label: str | None) -> tuple[list[Entry], list[Omission], list[Omission]]:
-        """Download what the cache lacks. Return the files, the days without data, and the downloads that failed."""
-        entries, left_out, failures = [], [], []
-        with limit_threads(_CONNECTIONS):
-            for entry, error in zip(expected, thread_map(self._day, expected, label), strict=True):
-                span = UTCDateTime(ns=entry.start), UTCDateTime(ns=entry.end)
-                if error is not None:
-                    failures.append(Omission(entry.id, f"download failed: {_brief(error)}", *span))
-                if (cached := self.cached(entry)) and cached.size:
-                    entries.append(cached)
-                elif error is None:
-                    left_out.append(Omission(entry.id, "the data centre has no data", *span))
-        return entries, left_out, failures
-
-
-def _save(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic(path) as temporary:
-        temporary.write_bytes(data)
+    def call(client: Any, service: str, *arguments: Any, **query: Any) -> bytes | None:
+        """Return a service's reply as it came, or None if it says that it has no data."""
+        answer = io.BytesIO()
+        query |= {name: UTCDateTime(ns=query[name]) for name in ("starttime", "endtime") if name in query}
+        try:
+            getattr(client, service)(*arguments, **query, filename=answer)
+        except Exception as error:
+            if _status(error) == 204:
+                return None
+            raise
+        return answer.getvalue()

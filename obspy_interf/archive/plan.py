@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from obspy import UTCDateTime
 
-from ..core.correlogram import as_datetime
+from ..core.correlogram import as_nanoseconds
 from ..core.errors import InterfError, Omission, nothing_left
 from ..core.ids import split_id
 from ..noise.effort import check_effort
@@ -201,10 +201,12 @@ class Plan:
         )
         return allowance._replace(size=allowance.size + held)
 
-    def sources(self, start: int) -> dict[str, Source]:
-        """Return what each sensor has for a day."""
+    def sources(self, start: int, ids: Collection[str] | None = None) -> dict[str, Source]:
+        """Return what each sensor, or each of some, has for a day."""
         sources = {}
         for i, planned in self.days.get(start, {}).items():
+            if ids is not None and self.ids[i] not in ids:
+                continue
             day, span = self._spans(start)
             entries = [entry for expected in planned for entry in self.current(expected) if _touches(entry, span)]
             if self._sensors.serving(entries, self.options.components):
@@ -264,10 +266,10 @@ class Plan:
 
 def time_limits(starttime: Any, endtime: Any) -> tuple[int, int]:
     """Return a span of time in ns; either end may be open."""
-    first, last = (
-        open_end if time is None else int(as_datetime(time).astype(np.int64))
-        for time, open_end in ((starttime, -FOREVER), (endtime, FOREVER))
-    )
+    first, last = (end if t is None else as_nanoseconds(t) for t, end in ((starttime, -FOREVER), (endtime, FOREVER)))
+    first, last = -FOREVER if first < -(2**62) else first, FOREVER if last > 2**62 else last  # as in the year 2599
+    if first > 2**62 or last < -(2**62):
+        raise InterfError(f"There are no records from starttime={starttime} to endtime={endtime}: check the years.")
     if first >= last:
         raise InterfError(f"starttime={starttime} must be before endtime={endtime}.")
     return first, last

@@ -1,42 +1,39 @@
 """A run from end to end: gather the inputs, prepare the store, do what remains, and say what came of it."""
 
 import sys
-from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InterfError, Omission, nothing_left, summarize
+from ..core.errors import InterfError, nothing_left, summarize
 from ..core.ids import split_id
 from ..core.resources import progress
 from ..io.encoding import dumps
 from ..io.files import PARTIAL, atomic
 from ..io.interf import DamagedFileError
-from ..io.stations import load_metadata
-from ..io.waveforms import find_files
 from ..records.metadata import Metadata
 from . import layout
-from .catalog import Catalog, save_cache, scan
-from .days import Calendar
-from .execution import Cluster, Local, cannot_write
-from .fdsn import Download
-from .ledger import Numbering
+from .catalog import Catalog, save_cache
+from .execution import Cluster, Local
+from .feed import Feed
 from .places import may_be_displaced
 from .plan import Plan, Request
 from .report import Report
 from .results import GoneError, read_index
+from .schedule import Schedule
 from .settings import Settings, find_settings, read_stations, save_settings
 from .store import Store
-from .sums import Keeper
-from .tasks import Task
+from .tasks import Outcome
+
+
+def _asked(request: Request) -> dict[str, Any]:
+    return asdict(request.options) | request.choices[-1] | {"substack": request.substack}
 
 
 def _existing(request: Request) -> Settings | None:
     """Return the settings of a store that holds results. One that holds none may start again with others."""
-    asked = asdict(request.options) | request.choices[-1] | {"substack": request.substack}
-    if (settings := find_settings(request.store, asked)) is None:
+    if (settings := find_settings(request.store, _asked(request))) is None:
         return None
     for path in layout.all_result_files(request.store):
         with suppress(DamagedFileError, GoneError):
@@ -46,90 +43,62 @@ def _existing(request: Request) -> Settings | None:
     return None
 
 
-def _save_left_out(store: Path, left_out: list[Omission]) -> None:
-    """Keep what no result file records: the files and channels that never reached a task."""
+def _save_left_out(store: Path, outcome: Outcome) -> None:
+    left_out = [*outcome.failures, *outcome.bad_files, *outcome.left_out]
     path, text = store / layout.LEFT_OUT, dumps({"format": "INTERF-LEFT-OUT", "version": 1, "left_out": left_out})
     if (path.read_bytes() != text.encode()) if path.exists() else left_out:
         with atomic(path) as temporary:
             temporary.write_text(text)
 
 
-def _download(request: Request, download: Download, report: Report) -> tuple[Request, Catalog]:
-    options, outcome = request.options, report.outcome
-    inventory = download.inventory(bool(options.remove_response) and request.metadata is None, keep=not report.dry)
-    request = request if request.metadata is not None else replace(request, metadata=load_metadata(inventory))
-    entries = download.expected(inventory, options, outcome.left_out)
-    if not entries:
-        raise nothing_left(f"None of the channels at {download.provider} can be used.", outcome.left_out)
-    # Planning first refuses a bad request before anything is fetched, and says which channels the pairs need.
-    stored = _existing(request)
-    if stored is None and not any(entry.rate for entry in entries):  # the metadata need not give rates
-        assumed = replace(request, options=options.at_rate(2.5 * options.band[1]))
-        request = assumed if report.dry else request
-    else:
-        assumed = request
-    plan = Plan(assumed, entries, stored)
-    entries = [entry for entry in entries if entry.id in plan.channels]
-    if report.dry:
-        report.download = sum(entry.size for entry in entries if not Path(entry.path).exists())
-        known = [download.cached(entry) or entry for entry in entries]
-        return request, Catalog([entry for entry in known if entry.size or not Path(entry.path).exists()], [])
-    entries, absent, outcome.failures = download.fetch(entries, "downloading" if request.progress else None)
-    outcome.left_out += absent
-    if not entries:
-        raise nothing_left(f"Nothing could be downloaded from {download.provider}.", outcome.failures + absent)
-    return request, Catalog(entries, [])
+def _prepare(request: Request, plan: Plan, catalog: Catalog, fresh: bool, alone: bool) -> None:
+    """Clear away what killed or fruitless runs have left, and save the settings and the headers."""
+    store = request.store
+    if fresh and find_settings(store, _asked(request)) != plan.settings:
+        for path in list(layout.all_result_files(store)):
+            path.unlink()  # none of them holds a result
+    folders = ("", f"{layout.RESULTS}/*/", f"{layout.SUMS}/*/", "downloads/objects/")
+    for path in (path for folder in folders for path in store.glob(f"{folder}.*{PARTIAL}")) if alone else ():
+        path.unlink(missing_ok=True)
+    save_settings(store, plan.settings, request.metadata)
+    save_cache(catalog, store / layout.HEADER_CACHE)
 
 
-def run(request: Request, source: Any, runner: Local | Cluster, *, dry: bool = False, exclude: Any = ()) -> Report:
-    """Correlate ``source``, which is a `Download` or files, patterns and folders, into the store."""
-    store, report = request.store, Report(request.store, dry)
-    _existing(request)
-    if isinstance(source, Download):
-        request, catalog = _download(request, source, report)
-    else:
-        if request.options.remove_response and request.metadata is None:
-            raise InterfError("Removing responses needs an inventory that holds them.")
-        paths = find_files(source, [store, *exclude], skip_folders_with=layout.ROOT_FILE)
-        catalog = scan(paths, store / layout.HEADER_CACHE, "reading headers" if request.progress else None)
-    report.outcome.bad_files += catalog.bad_files
-    stored = _existing(request)
-    plan = _plan(request, catalog, stored, report)
+def run(request: Request, feed: Feed, runner: Local | Cluster, *, dry: bool = False) -> Report:
+    """Correlate what a feed has into the store."""
+    store, report, stored = request.store, Report(request.store, dry), _existing(request)
+    request, catalog = feed.catalogue(request, stored)
+    plan = _plan(request, catalog, stored, feed, report)
     if dry:
-        report.outcome.left_out += [*plan.left_out, *plan.absences()]
-        for _ in _tasks(plan, Keeper(store, plan.settings, Numbering(plan.ids), dry), report, Counter()):
+        for _ in Schedule(plan, feed, report).tasks():
             pass
+        report.download = feed.to_fetch([entry for entries in plan.channels.values() for entry in entries])
+        report.outcome.add(_outside_tasks(plan, catalog, feed))
         return report.tidied()
     store.mkdir(parents=True, exist_ok=True)
     with layout.locked(store, lambda: print(f"Waiting for another run on {store} to end.", file=sys.stderr)) as alone:
         if (now := _existing(request)) != stored:
-            plan = _plan(request, catalog, now, report)
-        for path in (
-            list(layout.all_result_files(store)) if now is None and find_settings(store) != plan.settings else ()
-        ):
-            path.unlink()  # none of them holds a result
-        for path in (
-            [
-                *store.glob(f".*{PARTIAL}"),
-                *(path for kind in (layout.RESULTS, layout.SUMS) for path in store.glob(f"{kind}/*/.*{PARTIAL}")),
-            ]
-            if alone
-            else ()
-        ):
-            path.unlink(missing_ok=True)
+            plan = _plan(request, catalog, now, feed, report)
         displaced = _may_be_displaced(request, catalog, now is not None)
-        save_settings(store, plan.settings, request.metadata)
-        save_cache(catalog, store / layout.HEADER_CACHE)
-        report.outcome.left_out += [*plan.left_out, *plan.absences()]
-        _save_left_out(store, report.lost)
-        for _ in progress(_finished_days(plan, runner, report), len(plan.days), "days" if request.progress else None):
+        _prepare(request, plan, catalog, now is None, alone)
+        _save_left_out(store, _outside_tasks(plan, catalog, feed))
+        days = Schedule(plan, feed, report).finished_days(runner)
+        for _ in progress(days, len(plan.days), "days" if request.progress else None):
             pass
+        _save_left_out(store, outside := _outside_tasks(plan, catalog, feed))
+        report.outcome.add(outside)
         if _existing(request) is None:
             raise nothing_left(f"No pair shares a usable window of {plan.options.window:g} s.", report.lost)
         if displaced:
             with suppress(InterfError):  # a damaged file of another day is for whoever opens the store to hear of
                 report.outcome.left_out += Store(store, False)._notices
     return report.tidied()
+
+
+def _outside_tasks(plan: Plan, catalog: Catalog, feed: Feed) -> Outcome:
+    """Return what no result file records: the files, channels and downloads that never reached a task."""
+    left_out = [*sorted(feed.left_out, key=str), *plan.left_out, *plan.absences()]
+    return Outcome(0, left_out, catalog.bad_files, sorted(feed.failures, key=str))
 
 
 def _may_be_displaced(request: Request, catalog: Catalog, existing: bool) -> bool:
@@ -140,11 +109,11 @@ def _may_be_displaced(request: Request, catalog: Catalog, existing: bool) -> boo
     return may_be_displaced(places) or (existing and earlier is None and bool(places))
 
 
-def _plan(request: Request, catalog: Catalog, stored: Settings | None, report: Report) -> Plan:
+def _plan(request: Request, catalog: Catalog, stored: Settings | None, feed: Feed, report: Report) -> Plan:
     try:
         plan = Plan(request, catalog.entries, stored)
     except InterfError as error:
-        lost = report.outcome.failures + catalog.bad_files
+        lost = feed.failures + catalog.bad_files
         raise InterfError(f"{error}\nUnusable:\n{summarize(lost)}" if lost else str(error)) from None
     if not plan.days:
         raise nothing_left(
@@ -156,40 +125,3 @@ def _plan(request: Request, catalog: Catalog, stored: Settings | None, report: R
     report.span = (min(plan.days), max(plan.days) + plan.settings.chunk)
     report.days = len({start // layout.DAY for start in plan.days})
     return plan
-
-
-def _tasks(plan: Plan, keeper: Keeper, report: Report, unfinished: Counter[int]) -> Iterator[Task]:
-    """Plan one day at a time, counting in ``unfinished`` each day's tasks."""
-    row, reviewed = 4 * len(plan.options.transform.lags) + 20, dict[Path, int]()
-    for start in plan.days:
-        if (folder := keeper.sum_folder(start)) is not None and folder not in reviewed:
-            keeper.reopen(folder, plan.keys, plan.sources)
-        day = plan.day(start, keeper.holdings(start))
-        keys = sum(len(task.keys) for task in day.tasks)
-        report.kept += day.found.pairs
-        report.planned += keys
-        if folder is None:
-            report.disk += keys * (Calendar(plan.settings, start).rows * row + 40) + 3e4 * len(day.tasks)
-        else:  # one row for each key of the substack, and one more for the day in hand
-            more = max(keys - reviewed.get(folder, 0), 0)
-            report.disk += more * row * (1 if reviewed else 2) + 4 * keys + 3e4 * bool(more)
-            reviewed[folder] = reviewed.get(folder, 0) + more
-        report.memory = max(report.memory, day.size)
-        report.outcome.add(replace(day.found, pairs=0))
-        unfinished[start] = len(day.tasks)
-        yield from day.tasks
-
-
-def _finished_days(plan: Plan, runner: Local | Cluster, report: Report) -> Iterator[int]:
-    unfinished: Counter[int] = Counter()
-    keeper, last_days = Keeper(plan.request.store, plan.settings, Numbering(plan.ids)), plan.last_days()
-    with cannot_write(keeper.store):
-        for task, outcome in runner.run(_tasks(plan, keeper, report, unfinished)):
-            report.outcome.add(outcome)
-            unfinished[task.start] -= 1
-            for start in [start for start, count in unfinished.items() if not count]:
-                del unfinished[start]
-                if start == task.start:
-                    keeper.tidy(start, last_days)
-                yield start
-        keeper.tidy_all(last_days)

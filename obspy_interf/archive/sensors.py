@@ -113,7 +113,7 @@ class Sensors:
     def _roles(self, entries: list[Entry]) -> list[tuple[str, str]]:
         """Return each of a sensor's channels with the components that need it."""
         channels = {name: self._epochs(name) for name in dict.fromkeys(entry.id for entry in entries)}
-        unknown = any(entry.whole for entry in entries)  # their headers may say how they point
+        unknown = any(entry.described for entry in entries)  # their headers may say how they point
         needed = {group: channels if unknown else needed_channels(channels, group) for group in _GROUPS}
         return [(name, "".join(group for group in _GROUPS if name in needed[group])) for name in channels]
 

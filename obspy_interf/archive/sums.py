@@ -66,15 +66,20 @@ class Keeper:
                 )
             file.path.unlink(missing_ok=True)
 
-    def reopen(self, folder: Path, wanted: np.ndarray, sources: Callable[[int], Mapping[str, Source]]) -> None:
-        """Empty the sums whose inputs have changed, if this run has all that it takes to make them again."""
+    def reopen(
+        self, folder: Path, wanted: np.ndarray, sources: Callable[[int, set[str]], Mapping[str, Source]]
+    ) -> None:
+        """Empty the sums whose inputs have changed, if this run has all that it takes to make them again.
+
+        ``sources`` gives what some sensors have for a day.
+        """
         holders = self._read(folder)
         days = sorted({start for holder in holders for start in holder.file.days})
         outdated = partial = np.empty(0, np.int64)
         for start in days:
             ledger = Ledger.join(holder.ledger(start, self.numbering) for holder in holders)
             keys, filled = ledger.keys_in(self.numbering), ledger.held.any(axis=1)
-            known, whole, _ = judge(ledger, sources(start)).min(axis=2)
+            known, whole, _ = judge(ledger, sources(start, {sensor.id for sensor in ledger.sensors})).min(axis=2)
             outdated, partial = np.union1d(outdated, keys[filled & ~known]), np.union1d(partial, keys[filled & ~whole])
             if np.isin(wanted, partial).all():
                 return

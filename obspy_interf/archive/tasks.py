@@ -33,6 +33,7 @@ from .layout import DAY, chunk_folder
 from .ledger import Ledger, SensorRecord, encode, ends_of, renumbered
 from .merging import Merger, mean_rows
 from .moves import Move, Stretch, find_move, stretches
+from .remote import Remote
 from .results import Results, write_result
 from .settings import Settings
 
@@ -82,6 +83,7 @@ class Task:
     pairs_per_file: int
     threads: int
     label: str | None = None
+    remote: Remote | None = None
 
     def run(self) -> Outcome:
         """Do the work. Each result file is written while the next is computed, and appears once it is complete."""
@@ -123,7 +125,8 @@ class Task:
         wanted = {entry.id for entry in source.entries}
         for path, entry in {entry.path: entry for entry in source.entries}.items():
             try:
-                found, problem = read_file(path, span=span)
+                local = path if self.remote is None else self.remote.local(entry)
+                found, problem = read_file(local, span=span, channels=wanted)
             except OSError as error:
                 found, problem, retry = [], f"cannot be read: {error.strerror}", True
             ids = [".".join(split_id(trace.id)) for trace in found]
@@ -133,7 +136,7 @@ class Task:
                 ]
                 if not found and span[0] <= entry.start and entry.start + DAY <= span[1]:
                     problem = problem or "it holds nothing of the day in its name"
-                if found and not problem and (beyond := overrun(path, entry.start, entry.end)) > SPILL:
+                if found and not problem and (beyond := overrun(local, entry.start, entry.end)) > SPILL:
                     problem = (
                         f"it reaches {beyond / 3.6e12:.3g} h beyond the day in its name, and data there may go unused. "
                         "Move it out of the SDS tree, and it is found by its headers"

@@ -11,6 +11,7 @@ from .common import Group
 from .correlate import correlate
 from .demo import demo
 from .dispersion import group_velocity, phase_velocity
+from .download import download
 from .ground_roll import ground_roll
 from .imaging import dispersion_curves, velocity_map
 from .offsets import stack_by_offset
@@ -26,7 +27,7 @@ def main() -> None:
 
 
 for command in (
-    *(demo, correlate, stack, stack_by_offset, plot, info, virtual_receiver, virtual_gather, ground_roll),
+    *(demo, download, correlate, stack, stack_by_offset, plot, info, virtual_receiver, virtual_gather, ground_roll),
     *(phase_velocity, group_velocity, dispersion_curves, velocity_map, velocity_change, clock_drift),
 ):
     main.add_command(command)

@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 from .common import PARTLY_DONE, Duration
+from .download import centre_options, run_download
 
-_PATHS = ("inputs", "inventory", "out", "cache")
+_PATHS = ("inputs", "inventory", "out", "cache", "credentials", "eida_token")
 
 
 def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
@@ -18,6 +19,29 @@ def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
 
     choice, metavar = click.Choice(["true", "false", *words], case_sensitive=False), f"[{'|'.join(words)}]"
     return click.option(name, is_flag=False, flag_value="true", type=choice, metavar=metavar, callback=value, help=text)
+
+
+def _storage(given: Any, anonymous: Any) -> dict[str, Any]:
+    """Return fsspec's options, given as NAME=VALUE or as a table of the configuration."""
+    found = dict(given) if isinstance(given, dict) else {}
+    for item in () if found else given if isinstance(given, list | tuple | dict) else [given]:
+        name, equals, value = str(item).partition("=")
+        if not equals:
+            raise click.UsageError("--storage-option takes NAME=VALUE.")
+        found[name] = {"true": True, "false": False}.get(value.lower(), value)
+    return found | ({"anon": True} if anonymous else {})
+
+
+def _download_only(options: dict[str, Any], dry_run: bool) -> None:
+    """Download what the same command would correlate, into the same cache."""
+    from ..archive.download import SECRETS
+    from ..archive.restrictions import OPTIONS
+
+    if "fdsn" not in options or not options.keys() & {"out", "cache"} or options.get("drop_raw"):
+        raise click.UsageError("--download-only needs --fdsn, and --out or --cache; and it cannot --drop-raw.")
+    kept = ("fdsn", "starttime", "endtime", "progress", "components", *OPTIONS, *SECRETS)
+    chosen = {"components": "ZZ"} | {name: options[name] for name in kept if name in options}
+    run_download(out=options.get("cache") or Path(str(options["out"]), "downloads"), dry_run=dry_run, **chosen)
 
 
 @click.command()
@@ -67,22 +91,28 @@ def _switch(name: str, words: tuple[str, ...], text: str) -> Any:
 )
 @click.option("--starttime", metavar="TIME", help="Use no data before this time (UTC).")
 @click.option("--endtime", metavar="TIME", help="Use no data from this time on.")
-@click.option("--fdsn", metavar="PROVIDER", help="Download from this data centre (a name or a URL) instead of INPUTS.")
-@click.option("--network", help="With --fdsn: codes, with commas and wildcards.")
-@click.option("--station", help="With --fdsn: the same.")
-@click.option("--location", help="With --fdsn: the same.")
-@click.option("--channel", help="With --fdsn: the same.")
-@click.option("--cache", metavar="FOLDER", help="With --fdsn: where to keep downloads.  [default: in the store]")
+@centre_options
+@click.option("--cache", metavar="FOLDER", help="Where to keep downloads.  [default: in the store]")
+@click.option("--drop-raw/--keep-raw", default=None, help="Delete each day's download once it is correlated.")
+@click.option("--download-only", is_flag=True, help="With --fdsn: fill the cache, and correlate nothing.")
+@click.option("--anonymous", is_flag=True, default=None, help="Open s3:// addresses without credentials.")
+@click.option(
+    "--storage-option",
+    "storage_options",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="An option of fsspec, such as endpoint_url=URL. May be repeated.",
+)
 @click.option("--memory", metavar="SIZE", help="The limit for this process, or for each worker.  [default: 2GB]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.  [default: this machine's cores]")
 @click.option("--progress/--no-progress", default=None, help="Show a bar in a terminal.  [default: on]")
 @click.option("--dry-run", is_flag=True, help="Print channels, days, pairs, disk and memory, and change nothing.")
-def correlate(config: Path | None, dry_run: bool, no_whiten: bool, **flags: Any) -> None:
+def correlate(config: Path | None, dry_run: bool, download_only: bool, no_whiten: bool, **flags: Any) -> None:
     """Correlate noise from files, folders or a data centre into a store.
 
-    INPUTS are files, patterns or folders in any layout and any waveform format that ObsPy reads. Run the same command
-    again to finish an interrupted run, or to take in new days, new stations and changed files. A store
-    remembers its options: leave out --window, --max-lag and --band, and all that is not given is as it was.
+    INPUTS are files, patterns, folders or s3:// addresses, in any layout, in ASDF or any waveform format that ObsPy
+    reads. Run the same command again to finish an interrupted run, or to take in new days, new stations and changed
+    files. A store remembers its options: leave out --window, --max-lag and --band, and what is not given is as it was.
     """
     from ..archive.correlate import REQUIRED, run_archive
     from ..io.config import read_config
@@ -93,6 +123,10 @@ def correlate(config: Path | None, dry_run: bool, no_whiten: bool, **flags: Any)
     options |= {"whiten": False} if no_whiten else {}
     for name in {"window", "max_lag", "ram_window", "substack"} & options.keys():
         options[name] = Duration("window", "all").convert(options[name], None, None)
+    options["storage_options"] = _storage(options.pop("storage_options", ()), options.pop("anonymous", None))
+    if download_only:
+        _download_only(options, dry_run)
+        return
     known = isinstance(options.get("out"), str) and Path(options["out"], "days").expanduser().is_dir()
     needed = ["out"] if known else ["out", *REQUIRED]
     if missing := [f"--{name}".replace("_", "-") for name in needed if name not in options]:

@@ -6,8 +6,10 @@ Only the samples that are asked for are read, so a file may be larger than memor
 import io
 import itertools
 import math
+import os
 import threading
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -21,14 +23,16 @@ _RAW = "raw_recording"  # the tag that the standard reserves for records as they
 _PARSING = threading.Lock()
 
 
-def is_asdf(path: str, start: bytes) -> bool:
-    """Tell whether a file that begins with ``start`` is in ASDF."""
-    if not start.startswith(b"\x89HDF"):
-        return False
+def is_asdf(path: "str | os.PathLike[str]") -> bool:
+    """Tell whether a file is in ASDF."""
+    with open(path, "rb") as file:
+        if file.read(4) != b"\x89HDF":
+            return False
     import h5py
 
-    with h5py.File(path, "r", locking=False) as file:
+    with suppress(OSError), h5py.File(path, "r", locking=False) as file:
         return file.attrs.get("file_format") in (b"ASDF", "ASDF")
+    return False
 
 
 @lru_cache(64)
@@ -37,7 +41,7 @@ def _inventory(xml: bytes) -> obspy.Inventory:
         return obspy.read_inventory(io.BytesIO(xml.strip(b"\0 \n")), "STATIONXML")
 
 
-def station_xml(station: Any) -> bytes | None:
+def _station_xml(station: Any) -> bytes | None:
     """Return the StationXML in a station's group."""
     return station["StationXML"][()].tobytes() if "StationXML" in station else None
 
@@ -47,7 +51,7 @@ def read_inventory(path: str) -> obspy.Inventory:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
-        texts = [station_xml(station) for station in file.get("Waveforms", {}).values()]
+        texts = [_station_xml(station) for station in file.get("Waveforms", {}).values()]
     return obspy.Inventory([network for text in texts if text for network in _inventory(text)])
 
 
@@ -111,7 +115,7 @@ def read_asdf(
             names = [name for name in station if "__" in name and (channels is None or name.split("__")[0] in channels)]
             raw = {name.split("__")[0] for name in names if name.endswith(f"__{_RAW}")}
             try:
-                inventory = _inventory(xml) if names and (xml := station_xml(station)) else None
+                inventory = _inventory(xml) if names and (xml := _station_xml(station)) else None
             except Exception:
                 inventory = None
                 problems.append(f"the StationXML of {code} cannot be read")

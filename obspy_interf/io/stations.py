@@ -15,6 +15,7 @@ import obspy
 
 from ..core.errors import InterfError, warn
 from ..records.metadata import INVENTORY, Metadata
+from . import asdf
 from .poles_zeros import KEYWORD, pole_zero_entries
 from .station_columns import HEADINGS, WORDS
 from .station_tables import table_metadata
@@ -64,16 +65,30 @@ def _format(path: Path) -> str | None:
                 start = packed.read(_HEAD)
     except (OSError, EOFError, zlib.error) as error:
         raise InterfError(f"Cannot read the inventory {path}: {getattr(error, 'strerror', None) or error}.") from None
+    if start.startswith(b"\x89HDF") and asdf.is_asdf(path):
+        return "ASDF"
     # Only ASCII tells the formats apart, and without their zeros and marks the wide encodings are ASCII too.
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").decode("latin-1").replace("\r", "\n")
     found = next((name for name, pattern in _FORMATS.items() if re.match(pattern, text)), None)
     return found or ("SACPZ" if KEYWORD.search(text) else None)
 
 
+def _from_asdf(path: Path) -> Metadata:
+    try:
+        metadata = Metadata.from_inventory(asdf.read_inventory(str(path)), path.name)
+    except Exception as error:
+        raise InterfError(f"Cannot read the StationXML in {path}: {error}") from error
+    if not metadata:
+        raise InterfError(f"{path} is an ASDF file without StationXML.")
+    return metadata
+
+
 def _from_file(path: Path, responses: bool = True) -> Metadata:
     format = _format(path)
     if format is None:
         return read_stations(path)
+    if format == "ASDF":
+        return _from_asdf(path)
     if format == "SACPZ":
         return Metadata(pole_zero_entries(read_text(path), str(path)))
     raw = read_bytes(path)
@@ -94,7 +109,9 @@ def _from_file(path: Path, responses: bool = True) -> Metadata:
 def is_metadata_file(path: Path) -> bool:
     """Tell whether a file is an inventory or a station table, and not a waveform file that cannot be read."""
     try:
-        if (format := _format(path)) is not None:
+        if (format := _format(path)) == "ASDF":
+            return False
+        if format is not None:
             return (format in ("STATIONXML", "RESP") and path.stat().st_size > 1e5) or bool(_from_file(path, False))
         if path.stat().st_size > _LARGEST_TABLE:
             return False

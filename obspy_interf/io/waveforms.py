@@ -68,7 +68,7 @@ def read_file(
     if not start:
         return [], "empty"
     try:
-        if is_asdf(path, start):
+        if start.startswith(b"\x89HDF") and is_asdf(path):
             return read_asdf(path, headonly, span, channels)
         if looks_like_miniseed(start):
             traces, problem = read_miniseed(path, headonly, span)
