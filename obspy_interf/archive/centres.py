@@ -70,7 +70,7 @@ class Centres:
         self._sources = [
             self._router(item) if _is_router(item) else self._provider(item, own) for item, own in self._given
         ]
-        self.name = ", ".join(getattr(source, "name", None) or source._url for source in self._sources)
+        self.name = ", ".join(s.name if isinstance(s, Provider) else s._url for s in self._sources)
         self._routes: dict[str, list[Provider | list[_Route]]] = {}
         self.failures: list[Omission] = []
 

@@ -171,13 +171,14 @@ class Download(Feed):
     def _work(self) -> None:
         while (job := self._queue.get()) is not None and not self._stop.is_set():
             try:
-                job[0].set_result(self._update(*job[1:]))
+                self._update(*job[1:])
+                job[0].set_result(None)
             except BaseException as error:
                 job[0].set_exception(error)
 
     def _start(self, entries: Sequence[Entry], again: bool = False) -> list[Future[None]]:
         for entry in (entry for entry in entries if (entry.path, again) not in self._jobs):
-            self._jobs[entry.path, again] = future = Future()
+            self._jobs[entry.path, again] = future = Future[None]()
             self._queue.put((future, self._expected[entry.path], again))
             if self._threads < min(CONNECTIONS * len(self._centres), _MOST_THREADS):
                 self._threads += 1

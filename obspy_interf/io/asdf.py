@@ -19,6 +19,7 @@ from obspy.core.util import AttribDict
 
 from ..records.segments import Grid
 
+_CODES = ("network", "station", "location", "channel")
 _RAW = "raw_recording"  # the tag that the standard reserves for records as they came
 _PARSING = threading.Lock()
 
@@ -57,7 +58,7 @@ def read_inventory(path: str) -> obspy.Inventory:
 
 def _epochs(inventory: obspy.Inventory | None, seed_id: str) -> list[tuple[float, float, dict[str, Any]]]:
     """Return when (ns) each epoch of a channel starts and ends, and what it adds to a trace's header."""
-    codes, found, homes = seed_id.split("."), [], []
+    codes, found, homes = seed_id.split("."), list[Any](), list[Any]()
     for station in (s for n in inventory or () if n.code == codes[0] for s in n if s.code == codes[1]):
         for node in [station, *(c for c in station if [c.location_code.strip(" -"), c.code] == codes[2:])]:
             place = node if node.latitude or node.longitude else station
@@ -87,7 +88,7 @@ def _traces(
     cuts = {place(epoch[0]) for epoch in epochs if math.isfinite(epoch[0])}
     for start, end in itertools.pairwise(sorted({first, stop, *(cut for cut in cuts if first < cut < stop)})):
         time = grid.ns(start)
-        header = dict(zip(("network", "station", "location", "channel"), seed_id.split("."), strict=True))
+        header: dict[str, Any] = dict(zip(_CODES, seed_id.split("."), strict=True))
         header |= {"starttime": UTCDateTime(ns=time), "sampling_rate": rate, "npts": end - start, "asdf": {}}
         if epochs:
             begins, ends, own = min(epochs, key=lambda epoch: (max(epoch[0] - time, time - epoch[1], 0), -epoch[0]))
@@ -109,7 +110,7 @@ def read_asdf(
     """
     import h5py
 
-    traces, problems = [], []
+    traces, problems = list[Trace](), []
     with h5py.File(path, "r", locking=False) as file:
         for code, station in file.get("Waveforms", {}).items():
             names = [name for name in station if "__" in name and (channels is None or name.split("__")[0] in channels)]
