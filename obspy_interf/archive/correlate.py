@@ -119,7 +119,7 @@ def correlate_archive(
 
 def _checked(options: dict[str, Any], stored: Settings | None) -> tuple[NoiseOptions, tuple[Choice, ...]]:
     """Return the recipe and the choices of pairs. What is not given comes from any ``stored`` settings."""
-    known = [*NoiseOptions.__dataclass_fields__, *Selection.__dataclass_fields__]
+    known = [*NoiseOptions.__dataclass_fields__, *Selection.__dataclass_fields__, "auto_components"]
     for name in options.keys() - set(known):
         raise InterfError(
             f"There is no option {name!r}.{suggestion(name, [*known, *OPTIONS, *SECRETS, 'substack', 'memory'])}"
@@ -127,12 +127,15 @@ def _checked(options: dict[str, Any], stored: Settings | None) -> tuple[NoiseOpt
     if stored is None and (missing := [name for name in REQUIRED if name not in options]):
         raise InterfError(f"A new store needs these options, which have no default: {', '.join(missing)}.")
     recipe = {name: value for name, value in (stored.recipe if stored else {}).items() if name in known}
-    recipe |= {name: value for name, value in options.items() if name not in CHOICE}
+    recipe |= {name: value for name, value in options.items() if name not in (*CHOICE, "auto_components")}
     chosen = {name: options[name] for name in Selection.__dataclass_fields__ if name in options}
     if stored is not None and not chosen:
         wanted = [choice | {n: options[n] for n in CHOICE if n in options} for choice in stored.choices]
     else:
         wanted = [({"components": stored.parameters["components"]} if stored else {}) | options]
+    if (singles := options.get("auto_components")) is not None:  # the single stations are a choice of their own
+        crossed = [choice | {"auto": False} for choice in wanted if choice.get("auto") != "only"]
+        wanted = [*crossed, wanted[0] | {"auto": "only", "components": singles}]
     choices: list[Choice] = []
     for choice in wanted:
         noise = NoiseOptions(**recipe, components=choice.get("components", "ZZ"))

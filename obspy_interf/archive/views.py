@@ -50,7 +50,9 @@ def selected(
     span = (None if starttime is None else as_datetime(starttime), None if endtime is None else as_datetime(endtime))
     if pairs:
         for pair in pairs:
-            yield [found[*pair, name].select(starttime=starttime, endtime=endtime) for name in names]
+            # Single stations may have other components than pairs have.
+            own = [name for name in names if components is not None or (*pair, name) in found] or names
+            yield [found[*pair, name].select(starttime=starttime, endtime=endtime) for name in own]
         return
     if absent := [name for name in names if name not in held]:
         raise InterfError(f"{found.path} holds {', '.join(held)}, not {', '.join(absent)}.")

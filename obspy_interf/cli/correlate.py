@@ -84,6 +84,7 @@ def _download_only(options: dict[str, Any], dry_run: bool) -> None:
 @click.option("--source", multiple=True, metavar="STATION", help="Only the pairs from this source. May be repeated.")
 @click.option("--distance", type=float, nargs=2, metavar="LEAST MOST", help="Only the pairs this far apart, in m.")
 @_switch("--auto", ("only",), "Also, or only, pair each sensor with itself.")
+@click.option("--auto-components", multiple=True, help="Pair each sensor with itself in these, such as ZN,ZE,NE.")
 @click.option(
     "--substack",
     type=Duration("window", "all"),
@@ -118,7 +119,7 @@ def correlate(config: Path | None, dry_run: bool, download_only: bool, no_whiten
     from ..io.config import read_config
 
     options = {} if config is None else read_config(config, flags, _PATHS, "correlate")
-    flags["components"] = ",".join(flags["components"]) or None
+    flags |= {name: ",".join(flags[name]) or None for name in ("components", "auto_components")}
     options |= {name: value for name, value in flags.items() if value is not None and value != ()}
     options |= {"whiten": False} if no_whiten else {}
     for name in {"window", "max_lag", "ram_window", "substack"} & options.keys():

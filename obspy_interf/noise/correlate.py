@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,7 @@ def correlate_noise(
     source: str | int | Sequence[str | int] | None = None,
     distance: tuple[float, float] | None = None,
     auto: bool | str = False,
+    auto_components: str | Sequence[str] | None = None,
     progress: bool = True,
 ) -> Pairs:
     """Correlate ambient noise between stations, window by window.
@@ -124,6 +126,8 @@ def correlate_noise(
         Only the pairs this far apart, in m.
     auto : bool or "only"
         Also pair each sensor with itself: autocorrelations, and cross-components such as ZN.
+    auto_components : str or sequence of str, optional
+        Pair each sensor with itself in these components, such as ``("ZN", "ZE", "NE")``, and not in ``components``.
     progress : bool
         Show a bar for long work in a terminal or notebook.
 
@@ -135,9 +139,12 @@ def correlate_noise(
     """
     given = locals()
     options = NoiseOptions(**{name: given[name] for name in NoiseOptions.__dataclass_fields__})
-    selection, left_out = Selection(pairs, source, distance, auto), list[Omission]()
+    selection, left_out = Selection(pairs, source, distance, auto or auto_components is not None), list[Omission]()
+    singles = None if auto_components is None else replace(options, components=auto_components)
     label, common_mode = "conditioning" if progress else None, check_flag("common_mode", common_mode)
-    prepare = _from_array if isinstance(stream, DenseArray) else _from_stream
+    if singles is not None and isinstance(stream, DenseArray):
+        raise InterfError("The channels of a dense array have one component: give auto=True, not auto_components.")
+    prepare = _from_array if isinstance(stream, DenseArray) else partial(_from_stream, singles=singles)
     pairing, links, spectra, along = prepare(stream, inventory, options, selection, common_mode, left_out, label)
     links = pairing.with_windows(links, spectra.availability, left_out)
     if not links:
@@ -158,15 +165,18 @@ def _from_stream(
     common_mode: bool,
     left_out: list[Omission],
     label: str | None,
+    singles: NoiseOptions | None,
 ) -> _Prepared:
     if hasattr(stream, "get_coord"):
         raise InterfError("This is a DASCore patch: pass DenseArray.from_dascore(patch).")
     traces = as_traces(stream)
-    options = for_channels(options, (trace.stats.channel for trace in traces))
+    options = crossed = for_channels(options, (trace.stats.channel for trace in traces))
+    if singles is not None:
+        options = replace(options, components=crossed.components * (selection.auto != "only") + singles.components)
     everyone, lost = find_members(traces, load_metadata(inventory, bool(options.remove_response)), options)
     left_out += lost
     members, pairing = _paired(everyone, selection, options, left_out)
-    links = pairing.links(options, left_out)
+    links = pairing.links(options, left_out) if singles is None else _both_kinds(pairing, crossed, singles, left_out)
     _require_components(members, links, options, left_out)
     options = options.at_rate(common_rate(trace for member in members for trace in member.traces))
     autos = bool((links.ends[:, 0] == links.ends[:, 1]).any())
@@ -216,6 +226,14 @@ def _paired(
     sources = [member.sources(options) for member in members]
     pairing = replace(Pairing.choose(ids, sites, selection, options, left_out), sources=sources)
     return (members, pairing) if options.equalize else ([members[i] for i in pairing.used], pairing.compact())
+
+
+def _both_kinds(pairing: Pairing, crossed: NoiseOptions, singles: NoiseOptions, left_out: list[Omission]) -> Links:
+    """Return the links between sensors in the components of ``crossed``, then each sensor's own in ``singles``."""
+    own = pairing.pairs[:, 0] == pairing.pairs[:, 1]
+    kinds = [(pairing.pairs[~own], crossed), (pairing.pairs[own], singles)]
+    parts = [replace(pairing, pairs=pairs).links(options, left_out) for pairs, options in kinds if len(pairs)]
+    return Links(*(np.concatenate([getattr(part, name) for part in parts]) for name in Links.__dataclass_fields__))
 
 
 def _lacking(members: list[Member]) -> list[Omission]:
