@@ -72,11 +72,11 @@ def phase_velocity(
     """
     from obspy import Trace
 
-    from ..archive.store import Store
+    from ..core.pairs import Pairs
     from ..imaging import phase
 
     frequencies, found, components = log_frequencies(band, count), open_results(results), chosen["components"]
-    if not isinstance(found, Store):
+    if not isinstance(found, Pairs):
         chosen["components"] = None
     elif components is None and "ZZ" in found.parameters["components"]:
         chosen["components"] = "ZZ"

@@ -22,7 +22,7 @@ STRETCH, SHIFT = 0, 1
 
 _CHANCE = 0.02  # sets by how many standard errors a row must resemble the reference: 3.6 for a typical search
 _PASSES = 12
-_DOUBT = 2.0  # a rival cycle's odds are taken to this root, since one wrong cycle costs more than many wide errors
+_DOUBT = 1.5  # a rival cycle's odds are taken to this root, since one wrong cycle costs more than many wide errors
 
 
 class Comparison(NamedTuple):

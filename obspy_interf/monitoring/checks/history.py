@@ -21,6 +21,7 @@ _SILENT, _HEARD = 0.2, 0.6  # fractions of their usual likeness: of a dead stati
 _SHORTEST_SPELL = 3  # intervals: a storm or a service visit may spoil fewer
 _SOUND = 0.6  # of the stations must keep their time
 _WANDERING = 10  # a faulty clock ranges over this many times what sound ones wander: moving sources gave up to 8
+_FOLLOWING = 0.35  # most of its pairs must show its changes to within this fraction
 _SHORTEST_DRIFT = 4  # intervals
 
 
@@ -79,9 +80,23 @@ def station_history(graph: Graph, pairs: PairHistory, period: float, tolerance: 
         model[station], jumps[station] = _pieces(clock[station], errors[station], tolerance)
     outstanding = (np.abs(clock) > 4 * scatter).any(axis=1)
     faulty = (np.ptp(model, axis=1) > max(tolerance, _WANDERING * _wandering(clock))) & outstanding
+    rest = np.where(known, pairs.shifts - graph.differences(model * faulty[:, None]), np.nan)
+    for station, own, _, signs in graph.stations():
+        if faulty[station]:
+            faulty[station] = _all_follow(signs[:, None] * rest[own], pairs.errors[own], model[station])
     first = model[:, :1] * faulty[:, None]
     signs = _station_signs(graph, np.where(known, pairs.signs, 0), np.isfinite(clock))
     return History(clock - first, errors, (model - first) * faulty[:, None], jumps * faulty[:, None], signs, silent)
+
+
+def _all_follow(misfits: np.ndarray, errors: np.ndarray, model: np.ndarray) -> bool:
+    """Tell whether a station's pairs follow its clock alike. Moving sources shift each as its azimuth has it."""
+    weights = np.where(np.isfinite(misfits), errors, np.inf) ** -2.0
+    varying = model - (weights @ model / (weights.sum(axis=1) + 1e-300))[:, None]
+    sizes = (weights * varying**2).sum(axis=1)
+    telling = sizes > 1e-3 * np.median(sizes) + 1e-9
+    slopes = (weights * varying * np.nan_to_num(misfits)).sum(axis=1)[telling] / sizes[telling]
+    return bool(telling.sum() > 1 and np.percentile(np.abs(slopes), 70) < _FOLLOWING)
 
 
 def _wandering(clock: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from .graph import FEWEST_PARTNERS, spread
 CROSS_TERMS = (("RZ", "TZ"), ("NZ", "EZ"), ("ZR", "ZT"), ("ZN", "ZE"))
 """The components that show the horizontals of the source, and of the receiver."""
 
-_POLARIZED = 0.4  # the least correlation of a pair's horizontal motion with its shifted vertical
+_POLARIZED = 3.0  # standard errors by which a pair's horizontal motion must resemble its shifted vertical
 _AGREED = 0.6  # the least length of the mean of the pairs' unit vectors
 _MIRRORED = 0.2  # by which that length must grow for a left-handed sensor to be believed
 _BEST = 0.5  # degrees: no station's angle is known better
@@ -43,7 +43,7 @@ class Sighting(NamedTuple):
     weight: float
 
 
-def sighting(found: Mapping[str, Projection], end: int, vertical: Stack) -> Sighting | None:
+def sighting(found: Mapping[str, Projection], end: int, vertical: Stack, waves: Waves) -> Sighting | None:
     """Return what a pair's projections, by their components, say of its source (0) or its receiver (1)."""
     azimuth = vertical.back_azimuth + 180 if end and vertical.back_azimuth is not None else vertical.azimuth
     for names in CROSS_TERMS[2 * end : 2 * end + 2]:
@@ -52,7 +52,8 @@ def sighting(found: Mapping[str, Projection], end: int, vertical: Stack) -> Sigh
             motion = complex(first.along, second.along) * (1 if end else -1)
             likeness = abs(motion) / np.sqrt(first.energy + second.energy + 1e-300)
             seen = np.angle(motion) + np.radians(azimuth) * ("R" in names[0])
-            return Sighting(np.radians(azimuth), seen, float(min(likeness, 0.9) ** 4 * (likeness > _POLARIZED)))
+            sure = likeness * np.sqrt(8 * np.ptp(waves.band) * np.ptp(waves.arrival(vertical.distance))) > _POLARIZED
+            return Sighting(np.radians(azimuth), seen, float(min(likeness, 0.9) ** 4 * sure))
     return None
 
 
@@ -72,8 +73,9 @@ def orientation(sightings: Sequence[Sighting]) -> Orientation:
         return Orientation()
     vectors = np.exp(1j * np.array([paths - seen, paths + seen]))
     lengths = np.abs(vectors @ weights) / weights.sum()
-    mirrored = bool(lengths[1] > lengths[0] + _MIRRORED)
-    if lengths[int(mirrored)] < _AGREED:
+    count = weights.sum() ** 2 / (weights @ weights)
+    mirrored = bool(lengths[1] > max(lengths[0], _AGREED) + _MIRRORED and count > 2.5)
+    if lengths[int(mirrored)] < max(_AGREED, lengths.max() - _MIRRORED):
         return Orientation()
     vectors, trust = vectors[int(mirrored)], weights
     for _ in range(4):

@@ -282,7 +282,7 @@ def _orientations(
     sightings: list[list[Sighting]] = [[] for _ in net.sensors]
     for place, found in projections.items():
         for end, station in enumerate(net.graph.ends[place]):
-            if seen := sighting(found, end, net.stacks[place]):
+            if seen := sighting(found, end, net.stacks[place], net.waves):
                 sightings[station].append(seen._replace(seen=seen.seen + np.pi * (signs[station] < 0)))
     angles = [orientation(own) for own in sightings]
     if known_median(np.abs([own.angle for own in angles])) < 135:
