@@ -1,71 +1,73 @@
-"""How fast each stack converges on real noise: OBSPY_INTERF_DATA=folder python benchmarks/stack_convergence.py
+"""How fast each stack converges on real noise: OBSPY_INTERF_DATA=folder python -m benchmarks.stack_convergence
 
-Draws 8, 25 or 70 short windows at random, stacks them, and takes r with the linear stack of all the other windows.
-r²/(1 - r²) is a signal-to-noise ratio in energy; its gain over the linear stack is averaged geometrically.
+Each stack is compared with the linear one in three ways: by the measure of field_noise.py; by the median error of the
+arrival time in the same substacks and bands; and by the same ratio over all lags and the whole band, which also rewards
+muting and filtering.
 """
 
-import os
-import sys
-import warnings
-from pathlib import Path
-
 import numpy as np
-import obspy
+from scipy.signal import fftconvolve
 
-import obspy_interf as oi
+from benchmarks import field_noise as field
 
-SIZES = (8, 25, 70)
-METHODS = ("linear", "local_svd", "svd", "phase_weighted", "nth_root", "robust")
+METHODS = ("local_svd", "tf_phase_weighted", "phase_weighted", "nth_root", "robust", "median", "svd")
+TUNED = [*field.PITON, *field.TOKYO, *field.VERTICALS, *field.GEOSCOPE]
+"""The records on which the constants of local_svd were chosen. No other stack was tuned on any."""
+OTHERS = [*field.HORIZONTALS, *field.SEABED]
 
 
-def correlograms(folder):
-    """Yield a name and a correlogram of windows that do not overlap."""
-    sets = [
-        ("piton/YA*", {"window": 300, "max_lag": 60, "band": (0.5, 1), "sampling_rate": 10}),
-        ("piton/YA*", {"window": 300, "max_lag": 60, "band": (0.1, 2), "sampling_rate": 10}),
-        ("tokyo/*.sac", {"window": 300, "max_lag": 60, "band": (0.5, 1)}),
-        (
-            "wghs-array/*.miniseed",
-            {"window": 8, "max_lag": 2, "band": (2, 15), "pairs": [("STN11", "STN15"), ("STN12", "STN17")]},
-        ),
-        ("geoscope/[CE]*/*", {"window": 43200, "max_lag": 6000, "band": (0.004, 0.032), "operator": "phase"}),
+def time_errors(substacks, linear):
+    """Return each band's median shift, in samples, between a substack and the linear stack of the other windows."""
+    others = linear.sum(axis=1, keepdims=True) - linear
+    likeness = fftconvolve(substacks, others[..., ::-1], axes=2)
+    best = likeness[..., 1:-1].argmax(axis=2)[..., None] + 1
+    before, top, after = (np.take_along_axis(likeness, best + k, axis=2)[..., 0] for k in (-1, 0, 1))
+    shifts = best[..., 0] + (before - after) / (2 * (before + after - 2 * top)) - (substacks.shape[2] - 1)
+    return np.median(np.abs(shifts), axis=1)
+
+
+def scores(pairs, case, methods):
+    """Return, for the linear stack and each method, the narrow ratios, the time errors and the plain ratios."""
+    found = []
+    for pair in pairs:
+        stacks = [field.substacks(pair, method) for method in ("linear", *methods)]
+        narrow = [field.narrowed(stack, case) for stack in stacks]
+        whole = [np.repeat(stack.data[None].astype(float), 4, axis=0) for stack in stacks]
+        found.append(
+            [
+                (
+                    field.signal_to_noise(own, narrow[0]),
+                    time_errors(own, narrow[0]),
+                    field.signal_to_noise(all_, whole[0]),
+                )
+                for own, all_ in zip(narrow, whole, strict=True)
+            ]
+        )
+    return np.transpose(found, (1, 2, 0, 3))
+
+
+def measure(folder, case, methods=METHODS, joint=True):
+    """Return (methods, 3) ratios to the linear stack. ``joint`` adds adaptive weighting, without and with local_svd."""
+    linear, *others = scores(field.correlograms(folder, case), case, methods)
+    if joint:
+        others += list(scores(field.correlograms(folder, case, normalize="adaptive"), case, ["local_svd"]))
+    seen = linear[0] > field.VISIBLE
+    return [
+        [
+            field.gain(own[0], linear[0], seen),
+            field.geometric_mean(own[1][seen] / linear[1][seen]),
+            field.gain(own[2], linear[2], seen),
+        ]
+        for own in others
     ]
-    for files, options in sets:
-        with warnings.catch_warnings(action="ignore"):
-            pairs = oi.correlate_noise(obspy.read(folder / files), overlap=0, **options)
-        for (source, receiver, _), correlogram in pairs.items():
-            low, high = options["band"]
-            yield f"{source.split('.')[1]}-{receiver.split('.')[1]} {low:g}-{high:g} Hz", correlogram
-
-
-def mean_r(correlogram, size, methods, draws):
-    rng, values = np.random.default_rng(size), []
-    for _ in range(draws):
-        order = rng.permutation(len(correlogram))
-        some, rest = correlogram[np.sort(order[:size])], correlogram.data[order[size:]].mean(axis=0)
-        values.append([np.corrcoef(some.stack(method).data, rest)[0, 1] for method in methods])
-    return np.mean(values, axis=0)
-
-
-def measure(folder, methods=METHODS, draws=30):
-    """Return the names of the pairs, and r as (pairs, sizes, methods)."""
-    names, pairs = zip(*correlograms(folder), strict=True)
-    return names, np.array([[mean_r(pair, size, methods, draws) for size in SIZES] for pair in pairs])
-
-
-def gains(r):
-    """Return each method's gain in r²/(1 - r²) over the first, and its largest loss in r."""
-    ratio = np.log(r**2 / (1 - r**2))
-    return np.exp((ratio - ratio[..., :1]).mean(axis=(0, 1))), (r - r[..., :1]).min(axis=(0, 1))
 
 
 if __name__ == "__main__":
-    if "OBSPY_INTERF_DATA" not in os.environ:
-        sys.exit("Set OBSPY_INTERF_DATA to the folder of field data that docs/validation.md describes.")
-    names, r = measure(Path(os.environ["OBSPY_INTERF_DATA"]))
-    print(f"{'r, linear -> local_svd':28}" + "".join(f"{size:>9} rows" for size in SIZES))
-    for name, rows in zip(names, r, strict=True):
-        print(f"{name:28}" + "".join(f"{row[0]:6.2f} -> {row[1]:.2f}" for row in rows))
-    print(f"\n{'method':16}{'mean r':>8}{'gain':>8}{'worst change in r':>20}")
-    for method, mean, gain, worst in zip(METHODS, r.mean(axis=(0, 1)), *gains(r), strict=True):
-        print(f"{method:16}{mean:8.2f}{gain:8.2f}{worst:20.3f}")
+    for title, cases in (("tuned on", TUNED), ("not tuned on", OTHERS)):
+        ratios = np.array([measure(field.data_folder(), case) for case in cases])
+        print(f"\n{title:22}{'gain':>8}{'worst':>8}{'time error':>12}{'worst':>8}{'gain over all lags':>20}")
+        for name, own in zip((*METHODS, "adaptive", "adaptive, local_svd"), ratios.transpose(1, 0, 2), strict=True):
+            gain, error, plain = field.geometric_mean(own, 0)
+            print(f"{name:22}{gain:8.2f}{own[:, 0].min():8.2f}{error:12.2f}{own[:, 1].max():8.2f}{plain:20.2f}")
+        for case, own in zip(cases, ratios, strict=True):
+            print(f"  {case!s:40} local_svd {own[0, 0]:.2f}, adaptive {own[-2, 0]:.2f}, both {own[-1, 0]:.2f}")

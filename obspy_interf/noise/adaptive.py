@@ -24,6 +24,8 @@ from ..kernels.simd import scratch
 # Step 1.
 _BURST_CYCLES = 2  # of the bandwidth, in the short-time power: about as long as a spike rings. At least one period
 _BURST_LIMIT = 3.5  # times the median: Gaussian noise seldom gets there, and then not by much
+_QUIET_SHARE = 0.1  # of a window: the quietest part, which stands in for the median when bursts fill over half
+_QUIET_LIMIT = 6  # the median of steady noise is less than this many times the power of that part
 
 # Step 2.
 _SUB_BANDS = 4  # to the band's lower edge, or to its width: narrow enough that one source rules each
@@ -40,7 +42,7 @@ _LEAST_FLAT_HALF = 4  # bins, for the same reason as the cells
 _SKIRT_FLOOR = 0.1  # of the power at the band's edge. Leakage beyond it, which all stations share, must stay weak
 
 # Step 4.
-_WINDOW_LIMIT = 2.5  # times the median window: the microseism's own swell, which is signal, stays below it
+_WINDOW_LIMIT = 3.0  # times the median window: the microseism's own swell, which is signal, stays below it
 
 
 class Adaptive:
@@ -65,7 +67,8 @@ class Adaptive:
         energy, filled = np.zeros((2, data.shape[1], -(-data.shape[2] // self._block)))
         adaptive.block_powers(data, self._block, energy, filled)
         power = _with_neighbours(energy) / np.maximum(_with_neighbours(filled), 1)
-        level = _median_of_positive(np.where(filled > 0, power, 0))
+        median, quiet = _quantiles(np.where(filled > 0, power, 0), 0.5, _QUIET_SHARE)
+        level = np.minimum(median, _QUIET_LIMIT * quiet)
         level[level == 0] = 1
         gains = _BURST_LIMIT / np.maximum(power / level[:, None], _BURST_LIMIT)
         adaptive.apply_gains(data, self._block, gains / np.sqrt(level)[:, None], out)
@@ -127,7 +130,7 @@ class Adaptive:
         gains = np.ones(levels.shape, np.float32)
         edges = np.flatnonzero(np.diff(periods)) + 1
         for own, target in zip(np.split(levels, edges), np.split(gains, edges), strict=True):
-            ceiling = _WINDOW_LIMIT * _median_of_positive(own.T)
+            ceiling = _WINDOW_LIMIT * _quantiles(own.T, 0.5)[0]
             target[:] = np.sqrt(np.divide(ceiling, own, out=np.ones(own.shape), where=own > ceiling))
         for component in values:
             for part in component:
@@ -146,7 +149,7 @@ def _with_neighbours(values: np.ndarray) -> np.ndarray:
     return total
 
 
-def _median_of_positive(values: np.ndarray) -> np.ndarray:
-    """Return each row's median without its zeros, or zero if it holds nothing else. Of two middles, the lower."""
-    count = np.count_nonzero(values, axis=1)
-    return np.sort(values, axis=1)[np.arange(len(values)), values.shape[1] - 1 - count // 2]
+def _quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
+    """Return quantiles of each row without its zeros, or zero if it holds nothing else. Each is one of the values."""
+    count, ordered = np.count_nonzero(values, axis=1), np.sort(values, axis=1)
+    return [ordered[np.arange(len(values)), -1 - (count * (1 - share)).astype(int)] for share in shares]
