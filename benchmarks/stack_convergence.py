@@ -1,8 +1,8 @@
 """How fast each stack converges on real noise: OBSPY_INTERF_DATA=folder python -m benchmarks.stack_convergence
 
-Each stack is compared with the linear one in three ways: by the measure of field_noise.py; by the median error of the
-arrival time in the same substacks and bands; and by the same ratio over all lags and the whole band, which also rewards
-muting and filtering.
+Each stack is compared with the linear one by the measure of field_noise.py, and by the median error of the arrival time
+in the same substacks and bands. Two kinder ratios follow. One counts only the substacks' scatter as noise, and not
+their distortion. The other takes all lags and the whole band, so it also rewards muting and filtering.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ def time_errors(substacks, linear):
 
 
 def scores(pairs, case, methods):
-    """Return, for the linear stack and each method, the narrow ratios, the time errors and the plain ratios."""
+    """Return, for the linear stack and each method, the ratios, the time errors and the two kinder ratios."""
     found = []
     for pair in pairs:
         stacks = [field.substacks(pair, method) for method in ("linear", *methods)]
@@ -38,6 +38,7 @@ def scores(pairs, case, methods):
                 (
                     field.signal_to_noise(own, narrow[0]),
                     time_errors(own, narrow[0]),
+                    field.signal_to_noise(own),
                     field.signal_to_noise(all_, whole[0]),
                 )
                 for own, all_ in zip(narrow, whole, strict=True)
@@ -47,7 +48,7 @@ def scores(pairs, case, methods):
 
 
 def measure(folder, case, methods=METHODS, joint=True):
-    """Return (methods, 3) ratios to the linear stack. ``joint`` adds adaptive weighting, without and with local_svd."""
+    """Return (methods, 4) ratios to the linear stack. ``joint`` adds adaptive weighting, without and with local_svd."""
     linear, *others = scores(field.correlograms(folder, case), case, methods)
     if joint:
         others += list(scores(field.correlograms(folder, case, normalize="adaptive"), case, ["local_svd"]))
@@ -57,6 +58,7 @@ def measure(folder, case, methods=METHODS, joint=True):
             field.gain(own[0], linear[0], seen),
             field.geometric_mean(own[1][seen] / linear[1][seen]),
             field.gain(own[2], linear[2], seen),
+            field.gain(own[3], linear[3], seen),
         ]
         for own in others
     ]
@@ -65,9 +67,12 @@ def measure(folder, case, methods=METHODS, joint=True):
 if __name__ == "__main__":
     for title, cases in (("tuned on", TUNED), ("not tuned on", OTHERS)):
         ratios = np.array([measure(field.data_folder(), case) for case in cases])
-        print(f"\n{title:22}{'gain':>8}{'worst':>8}{'time error':>12}{'worst':>8}{'gain over all lags':>20}")
+        print(f"\n{title:22}{'gain':>8}{'worst':>8}{'time error':>12}{'worst':>8}{'scatter':>10}{'all lags':>10}")
         for name, own in zip((*METHODS, "adaptive", "adaptive, local_svd"), ratios.transpose(1, 0, 2), strict=True):
-            gain, error, plain = field.geometric_mean(own, 0)
-            print(f"{name:22}{gain:8.2f}{own[:, 0].min():8.2f}{error:12.2f}{own[:, 1].max():8.2f}{plain:20.2f}")
+            gain, error, *kinder = field.geometric_mean(own, 0)
+            print(
+                f"{name:22}{gain:8.2f}{own[:, 0].min():8.2f}{error:12.2f}{own[:, 1].max():8.2f}",
+                *(f"{x:9.2f}" for x in kinder),
+            )
         for case, own in zip(cases, ratios, strict=True):
             print(f"  {case!s:40} local_svd {own[0, 0]:.2f}, adaptive {own[-2, 0]:.2f}, both {own[-1, 0]:.2f}")

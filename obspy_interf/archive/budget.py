@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.errors import InterfError, check_number
 from ..core.resources import format_bytes
+from ..noise.equalization import working_bytes
 from ..noise.options import BATCH, NoiseOptions
 from ..noise.products import SUMS_SIZE
 from ..noise.spectra import Spectra
@@ -84,16 +85,19 @@ def allot(
     pairs_per_file = max(int(min(FILE_SIZE, room / 20) / pair), 1)
     fixed = INTERPRETER + 4.5 * pair * min(pairs_per_file, sensors**2) + 60 * sensors**2
     fixed += min(1.5 * SUMS_SIZE, 25.0 * len(transform.frequencies) * components * min(pairs_per_file, sensors**2))
+    fixed += working_bytes(sensors, windows, options) if options.equalize else 0
     room = limit - fixed
     # Threads may take up to half, or whatever the spectra leave.
     threads = int(np.clip(max(room / 2, room - sensors * sensor) // thread, 1, threads))
-    held = int(np.clip(0.93 * (room - threads * thread) // sensor, min(sensors, 2), sensors))
+    held = int(
+        np.clip(0.93 * (room - threads * thread) // sensor, sensors if options.equalize else min(sensors, 2), sensors)
+    )
     return Allowance(threads, held, pairs_per_file, fixed + threads * thread + held * sensor)
 
 
 def chunk_lengths(options: NoiseOptions) -> Iterator[int]:
-    """Yield the times in ns that a task may cover, longest first: a day, and parts of one that still hold a window."""
-    return (chunk for chunk in CHUNKS if chunk == CHUNKS[0] or chunk / 1e9 >= options.window)
+    """Yield the times in ns that a task may cover, longest first: a day, and the parts of one that can stand alone."""
+    return (chunk for chunk in CHUNKS if chunk == CHUNKS[0] or chunk / 1e9 >= max(options.window, options.least_period))
 
 
 def too_little(needed: float, limit: float, what: str) -> InterfError:

@@ -87,6 +87,16 @@ class Source(NamedTuple):
     """The times of each file of this sensor that the run was given, by the hash of its path."""
 
 
+def entangled(sources: Mapping[str, Source]) -> dict[str, Source]:
+    """Return a day's sources for results that depend on them all: a change to one then counts as a change to each."""
+    parts = {name: source.inputs.parts() for name, source in sources.items()}
+    whole = short_hash(sorted((part.stamp, part.setup) for own in parts.values() for part in own))
+    return {
+        name: source._replace(inputs=Inputs.of(source.inputs.span, (p._replace(setup=whole) for p in parts[name])))
+        for name, source in sources.items()
+    }
+
+
 class Standing(NamedTuple):
     """How the inputs of a stored result stand to those of this run."""
 

@@ -14,6 +14,7 @@ from ..core.correlogram import as_nanoseconds
 from ..core.errors import InterfError, Omission, nothing_left
 from ..core.ids import split_id
 from ..noise.effort import check_effort
+from ..noise.equalization import Equalization
 from ..noise.kinds import for_channels
 from ..noise.options import NoiseOptions
 from ..records.metadata import FOREVER, Metadata
@@ -25,7 +26,7 @@ from .catalog import SPILL, Entry, peek_alive, peek_rate
 from .choices import Choice, choose_keys
 from .days import Calendar
 from .holdings import Holdings
-from .inputs import Source
+from .inputs import Source, entangled
 from .layout import DAY
 from .ledger import components_of, encode, ends_of, renumbered
 from .results import next_sequence
@@ -98,9 +99,10 @@ class Plan:
         self.keys = choose_keys(self.ids, sites, request.options, earlier, request.choices, self.left_out)
         self._ends, components = ends_of(self.keys), _components(self.keys)
         self._legacy = earlier[0]["components"] if stored and stored.legacy else ()
-        self.entries = {
-            i: sensors.serving(sensors.entries[self.ids[i]], components) for i in np.unique(self._ends).tolist()
-        }
+        used = set(np.unique(self._ends).tolist())
+        if request.options.equalize:  # every sensor counts, whichever pairs are asked for
+            used |= {i for i, name in enumerate(self.ids) if sensors.serving(sensors.entries[name], components)}
+        self.entries = {i: sensors.serving(sensors.entries[self.ids[i]], components) for i in sorted(used)}
         self.channels: dict[str, list[Entry]] = {}
         for entry in (entry for entries in self.entries.values() for entry in entries):
             self.channels.setdefault(entry.id, []).append(entry)
@@ -108,6 +110,8 @@ class Plan:
         self.options = replace(request.options, components=components, sampling_rate=rate)
         longest = max(sum(e.end - e.start for e in own) for own in self.channels.values())
         check_effort(self.options, min(longest, DAY, request.limits[1] - request.limits[0]) / 1e9)
+        if self.options.equalize:
+            Equalization([self.ids[i] for i in self.entries], [sites[i][0] for i in self.entries], self.options)
         self.current: Callable[[Entry], list[Entry]] = lambda entry: [entry]
         """What has become of an entry, where it stood for a file that was yet to be downloaded."""
         self._settle(stored)
@@ -126,7 +130,8 @@ class Plan:
             size = max((self._allowance(start, len(active)).size for start, active in self.days.items()), default=0)
             if size <= request.memory:
                 return
-        raise budget.too_little(size, request.memory, "Even one pair at a time")
+        whole = "To be equalized, a day of all the sensors must be held at once. That"
+        raise budget.too_little(size, request.memory, whole if self.options.equalize else "Even one pair at a time")
 
     def _default_rate(self, stored: Settings | None) -> float:
         top = self.request.options.band[1]
@@ -205,13 +210,13 @@ class Plan:
         """Return what each sensor, or each of some, has for a day."""
         sources = {}
         for i, planned in self.days.get(start, {}).items():
-            if ids is not None and self.ids[i] not in ids:
+            if ids is not None and self.ids[i] not in ids and not self.options.equalize:
                 continue
             day, span = self._spans(start)
             entries = [entry for expected in planned for entry in self.current(expected) if _touches(entry, span)]
             if self._sensors.serving(entries, self.options.components):
                 sources[self.ids[i]] = self._sensors.source(self.ids[i], entries, day, span, self._legacy)
-        return sources
+        return entangled(sources) if self.options.equalize else sources
 
     def day(self, start: int, held: Holdings) -> Day:
         """Plan a day, given what the store has of it in a numbering that begins with ``ids``."""
@@ -222,7 +227,7 @@ class Plan:
         found.note(done)
         if not len(remaining):
             return Day([], found, 0)
-        allowance = self._allowance(start, len(np.unique(ends_of(remaining))))
+        allowance = self._allowance(start, len(sources if self.options.equalize else np.unique(ends_of(remaining))))
         if allowance.size > self.request.memory:
             raise budget.too_little(allowance.size, self.request.memory, f"A day of {len(sources)} sensors")
         return Day(list(self._tasks(start, sources, remaining, allowance, held)), found, allowance.size)
@@ -234,7 +239,13 @@ class Plan:
         request, sequence = self.request, next_sequence(holder.file for holder in held.files)
         label = "day" if request.progress and len(self.days) == 1 else None
         pairs = ends_of(np.unique(remaining >> 16) << 16)
-        for order, places, resident, passing in budget.tile(pairs, allowance.sensors, allowance.threads):
+        tiles: Iterable[tuple[np.ndarray, np.ndarray, int, int]] = budget.tile(
+            pairs, allowance.sensors, allowance.threads
+        )
+        if self.options.equalize:
+            order = np.searchsorted(self.ids, sorted(sources))
+            tiles = [(order, np.searchsorted(order, pairs), len(order), 0)]
+        for order, places, resident, passing in tiles:
             keys = remaining[np.isin(remaining >> 16, encode(order[places], b"") >> 16)]
             options = replace(self.options, components=_components(keys))
             own = [sources[self.ids[i]] for i in order.tolist()]

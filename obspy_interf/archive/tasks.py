@@ -7,7 +7,7 @@ import itertools
 import math
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..core.ids import split_id
 from ..core.resources import in_background, limit_threads, progress, thread_map
 from ..io.miniseed import overrun
 from ..io.waveforms import read_file
+from ..noise.equalization import equalize
 from ..noise.options import NoiseOptions
 from ..noise.plan import Links, Pairing, find_members
 from ..noise.products import tile_order
@@ -103,6 +104,8 @@ class Task:
             label = self.label and "conditioning"
             loaded += thread_map(lambda job: self._load(*job, spectra, day), jobs, label)
             records = [record for record, _ in loaded]
+            ids, sites = [record.id for record in records], [record.site for record in records]
+            lost = equalize(spectra, ids, sites) if self.options.equalize else []
             places = np.arange(len(self.sources))
             slots = np.where(places < self.resident, places, places - first + self.resident)
             keys = renumbered(self.keys[(latest >= first) & (latest < stop)], slots)
@@ -110,7 +113,7 @@ class Task:
             parts = [np.sort(keys[i : i + size]) for i in range(0, len(keys), size)]
             for part in progress(parts, len(parts), self.label and "correlating"):
                 ledger, results = self._correlate(part, loaded, spectra, day)
-                settled = [record.id for record in records], part
+                ledger, settled = replace(ledger, left_out=[*ledger.left_out, *lost]), (ids, part)
                 start(
                     write_result, folder, self.sequence, self.settings, settled, results, {day.start: ledger.packed()}
                 )

@@ -64,6 +64,10 @@ class Names:
         raise UnknownPairError(f"There is no station {name!r} among {listed}.{suggestion(name, self._matches)}")
 
 
+WHOLE_ARRAY = "the array"
+"""The subject of an omission that concerns every pair."""
+
+
 class Pairs(Mapping[Key, Correlogram]):
     """Station pairs, each made into a `Correlogram` when it is asked for.
 
@@ -143,8 +147,8 @@ class Pairs(Mapping[Key, Correlogram]):
         return (source, receiver, components) in self._keys or (receiver, source, components[::-1]) in self._keys
 
     def _left_out_of(self, source: str, receiver: str) -> list[Omission]:
-        """Return the omissions that concern either end of a pair."""
-        names = dict.fromkeys((unmoved(source), source, unmoved(receiver), receiver))
+        """Return the omissions that concern either end of a pair, or all pairs."""
+        names = dict.fromkeys((unmoved(source), source, unmoved(receiver), receiver, WHOLE_ARRAY))
         return [item for name in names for item in self._left_out_by_sensor.get(name, ())]
 
     @cached_property

@@ -23,6 +23,7 @@ _LEAST_CROSSINGS = 2  # of the array by a wave, in a window: or its two ends rec
 
 _STEP = 0.05  # cycles that the phase across the array turns between two matrices: a wave stays one eigenvector
 _WIDEST_STEP = 0.25  # the same, where a short record needs more bins to fill a matrix
+_LEAST_STEPS = 12  # across the band, so that the filter follows the noise as it changes with frequency
 _SNAPSHOTS = 8  # spectra for each station that are wanted in a matrix. Chance then spreads its eigenvalues little
 
 _VELOCITY_DOUBT = (0.8, 1.0, 1.25)  # the cap is the highest that these multiples give, so a rough velocity does no harm
@@ -102,7 +103,9 @@ class Equalizer:
         others are zero, and stay so. Filters are made every few bins, and fade into each other: steps would echo.
         """
         wanted = _SNAPSHOTS * len(stations) / present.any(axis=0).sum()
-        hop = max(round(min(max(wanted, self._bins(_STEP)), self._bins(_WIDEST_STEP))), 1)
+        hop = max(
+            round(min(max(wanted, self._bins(_STEP)), self._bins(_WIDEST_STEP), values.shape[-1] / _LEAST_STEPS)), 1
+        )
         frequencies, gaps = self._transform.frequencies, _gaps(present)
         waiting = np.zeros((*present.shape, 0), np.complex64)
         for centre in range(0, len(frequencies) + hop, hop):

@@ -6,13 +6,29 @@ import numpy as np
 
 from ..core.errors import InterfError, Omission
 from ..core.geometry import Site, paths
+from ..core.pairs import WHOLE_ARRAY
 from ..core.resources import progress, require_memory
 from .eigenvalues import LEAST_STATIONS, Equalizer
 from .options import NoiseOptions
 from .spectra import Spectra
 
-MATRIX_BYTES = 160.0
-"""The memory of the matrices at one frequency, for each ordered pair of stations."""
+_UNFIT = "the stations of this day cannot be equalized. "
+_MATRIX_BYTES = 160.0  # of the matrices at one frequency, for each ordered pair of stations
+_WORKING_SHARE = 1.0  # of the spectra: at most a sixth of the bins are filtered at a time, in about six copies
+
+
+def working_bytes(sensors: int, windows: int, options: NoiseOptions) -> float:
+    """Return the most memory that equalizing a day takes beside its spectra."""
+    return _MATRIX_BYTES * sensors**2 + _WORKING_SHARE * sensors * Spectra.sensor_bytes(windows, options, False)
+
+
+def equalize(spectra: Spectra, ids: Sequence[str], sites: Sequence[Site]) -> list[Omission]:
+    """Equalize one day of an archive in place. If its stations cannot serve, the day is left out."""
+    try:
+        equalization = Equalization(ids, sites, spectra.options)
+    except InterfError as error:
+        return [_drop(spectra, np.arange(len(spectra.numbers)), _UNFIT + str(error))]
+    return equalization.apply(spectra)
 
 
 class Equalization:
@@ -24,7 +40,7 @@ class Equalization:
         if not self._placed.size:
             raise InterfError("equalize needs coordinates: pass an inventory or a station table.")
         count = len(self._placed)
-        require_memory(MATRIX_BYTES * count**2, f"Equalizing {count} stations", "Pass a part of the array.")
+        require_memory(_MATRIX_BYTES * count**2, f"Equalizing {count} stations", "Pass a part of the array.")
         first, second = np.triu_indices(count, 1)
         self._distances = np.zeros((count, count))
         self._distances[first, second] = paths(sites, self._placed[first], self._placed[second])[0]
@@ -44,7 +60,7 @@ class Equalization:
         left_out = [Omission(self._ids[i], "it has no coordinates, which equalize needs") for i in unplaced]
         thin = np.flatnonzero(np.isin(spectra.present.sum(axis=0), range(1, LEAST_STATIONS)))
         for run in np.split(thin, np.flatnonzero(np.diff(spectra.numbers[thin]) > 1) + 1) if thin.size else ():
-            left_out.append(self._drop(spectra, run, f"under {LEAST_STATIONS} stations are too few to equalize"))
+            left_out.append(_drop(spectra, run, f"under {LEAST_STATIONS} stations are too few to equalize"))
         days = self._options.periods(spectra.numbers, self._options.least_period)
         parts = np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1)
         for places in progress(parts, len(parts), label):
@@ -59,21 +75,25 @@ class Equalization:
         try:
             equalizer = self._equalizer(stations)
         except InterfError as error:
-            return [self._drop(spectra, used, f"the stations of this day cannot be equalized. {error}")]
+            return [_drop(spectra, used, _UNFIT + str(error))]
         if len(used) < equalizer.least_windows:
             reason = f"equalize needs {equalizer.least_windows} windows in a day, and there are {len(used)}"
-            return [self._drop(spectra, used, reason)]
+            return [_drop(spectra, used, reason)]
+        size = spectra.values.nbytes + working_bytes(len(stations), len(places), self._options)
+        require_memory(size, f"Equalizing {len(stations)} stations", "Lower overlap or the band, or pass less data.")
         equalizer.apply(spectra.values[:, :, places[0] : places[-1] + 1], self._placed[stations], present[stations])
         if equalizer.lowest <= self._options.band[0]:
             return []
         reason = f"below {equalizer.lowest:.2g} Hz the array is too small to equalize, so the noise is kept as it came"
-        return [self._omission(spectra, used, reason)]
+        return [_omission(spectra, used, reason)]
 
-    def _drop(self, spectra: Spectra, places: np.ndarray, reason: str) -> Omission:
-        spectra.drop(self._placed, places)
-        return self._omission(spectra, places, reason)
 
-    def _omission(self, spectra: Spectra, places: np.ndarray, reason: str) -> Omission:
-        options, (first, last) = self._options, spectra.numbers[places[[0, -1]]].tolist()
-        span = map(options.grid.time, (first * options.step, last * options.step + options.npts))
-        return Omission("the array", reason, *span)
+def _drop(spectra: Spectra, places: np.ndarray, reason: str) -> Omission:
+    spectra.drop(np.arange(len(spectra.present)), places)
+    return _omission(spectra, places, reason)
+
+
+def _omission(spectra: Spectra, places: np.ndarray, reason: str) -> Omission:
+    options, (first, last) = spectra.options, spectra.numbers[places[[0, -1]]].tolist()
+    span = map(options.grid.time, (first * options.step, last * options.step + options.npts))
+    return Omission(WHOLE_ARRAY, reason, *span)

@@ -78,7 +78,7 @@ def test_what_cannot_be_equalized_is_left_out_and_said(brief):
     assert len(pairs) == 29 * 28 // 2
     trace = pairs["S00", "S01"].stack()
     assert trace.stats.interf.starttime == stream[4].stats.starttime
-    assert "under 6 stations" in names(pairs.left_out)
+    assert "under 6 stations" in trace.stats.interf.left_out[0]
 
 
 def test_frequencies_at_which_the_array_is_too_small_are_named(brief, stations):
@@ -91,7 +91,7 @@ def test_a_pair_does_not_depend_on_the_others_asked_for_and_every_stack_works(br
     one = correlate(brief, stations, equalize=2000, pairs=[("S03", "S07")])
     assert_same(one["S03", "S07"], everything["S03", "S07"])
     assert_same(one.stack()[0], one["S03", "S07"].stack())
-    assert np.corrcoef(one.stack("nth_root")[0].data, one.stack()[0].data)[0, 1] > 0.7
+    assert np.corrcoef(one.stack("median")[0].data, one.stack()[0].data)[0, 1] > 0.7
     alone = correlate(brief[:1], stations, normalize="adaptive", auto=True)
     assert_same(everything["S00", "S00"], alone["S00", "S00"])
 

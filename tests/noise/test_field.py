@@ -3,7 +3,8 @@ import obspy
 import pytest
 
 import obspy_interf as oi
-from benchmarks import stack_convergence
+from benchmarks import adaptive_gain, stack_convergence
+from benchmarks.field_noise import HORIZONTALS, TOKYO
 from tests.probes import envelope_lag
 
 NOISE = {"window": 1800, "max_lag": 60, "band": (0.5, 1)}
@@ -46,8 +47,13 @@ def test_wghs_table_is_usable_as_it_is(field_data):
     assert pairs["STN15", "STN16"].meta["distance"] == pytest.approx(np.hypot(18.247, 7.052), abs=0.01)
 
 
-def test_local_svd_converges_faster_than_the_linear_stack(field_data):
-    _, r = stack_convergence.measure(field_data, ("linear", "local_svd"), draws=10)
-    gain, worst = stack_convergence.gains(r)
-    assert gain[1] >= 1.4
-    assert worst[1] >= -0.05
+def test_local_svd_quietens_the_lags_without_harming_the_arrival_time(field_data):
+    [(gain, time_error, _, all_lags)] = stack_convergence.measure(field_data, TOKYO[0], ["local_svd"], joint=False)
+    assert all_lags > 2
+    assert gain > 1.2
+    assert time_error < 1.1
+
+
+@pytest.mark.parametrize(("case", "least"), [(TOKYO[1], 2), (HORIZONTALS[1], 1.1)], ids=str)
+def test_adaptive_weighting_beats_the_defaults(field_data, case, least):
+    assert min(adaptive_gain.measure(field_data, case, ["none", "long bursts"])) > least
