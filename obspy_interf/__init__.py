@@ -12,6 +12,7 @@ if _TYPE_CHECKING:
     from . import synthetic as synthetic
     from .archive.correlate import correlate_archive as correlate_archive
     from .archive.download_only import download_archive as download_archive
+    from .archive.roster import list_sensors as list_sensors
     from .archive.saved import read_correlations as read_correlations
     from .archive.store import open_store as open_store
     from .core.correlogram import Correlogram as Correlogram
@@ -72,6 +73,7 @@ _HOMES = {
     "adaptive_subtraction": "gathers.subtraction",
     "correlate_archive": "archive.correlate",
     "download_archive": "archive.download_only",
+    "list_sensors": "archive.roster",
     "open_store": "archive.store",
     "read_correlations": "archive.saved",
     "Correlogram": "core.correlogram",

@@ -222,7 +222,7 @@ class Store(Pairs):
         if not len(rows.windows):
             return None
         source, receiver, components = key
-        sites, sources = ([known[name] for name in key[:2]] for known in (self._sites, self._sources))
+        sites, sources = [self._sites[name] for name in key[:2]], [self._sources[name] for name in key[:2]]
         meta = next(many_pair_fields(key[:2], sites, np.array([[0, 1]]), sources))
         times = {"starttime": rows.starttime.view("M8[ns]"), "endtime": rows.endtime.view("M8[ns]")}
         return Correlogram(

@@ -15,6 +15,7 @@ from .download import download
 from .ground_roll import ground_roll
 from .imaging import dispersion_curves, velocity_map
 from .offsets import stack_by_offset
+from .stations import stations
 from .store import info, plot, stack
 from .virtual_gather import virtual_gather
 from .virtual_receiver import virtual_receiver
@@ -27,7 +28,8 @@ def main() -> None:
 
 
 for command in (
-    *(demo, download, correlate, stack, stack_by_offset, plot, info, virtual_receiver, virtual_gather, ground_roll),
+    *(demo, download, stations, correlate, stack, stack_by_offset, plot, info),
+    *(virtual_receiver, virtual_gather, ground_roll),
     *(phase_velocity, group_velocity, dispersion_curves, velocity_map, velocity_change, clock_drift),
 ):
     main.add_command(command)

@@ -19,6 +19,7 @@ _WORDS = {
 _SPELT_OUT = re.compile(rf"({'|'.join(_WORDS)})(\d?)")  # KiK-net numbers its two sensors
 
 
+@lru_cache(65536)
 def split_id(seed_id: str) -> tuple[str, str, str, str]:
     """Split ``NET.STA.LOC.CHA``, letting the station code hold dots, and reading the location ``--`` as empty."""
     network, rest = seed_id.split(".", 1)

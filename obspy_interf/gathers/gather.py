@@ -49,7 +49,7 @@ def _component(trace: Trace) -> str:
     if "interf" in trace.stats:
         return trace.stats.interf.get("components") or ""
     code = trace.stats.channel
-    return code if len(code) == 2 and set(code) <= set("ZNERT") else code[-1:] if code[-1:] in "ZNERT" else ""
+    return code if len(code) == 2 and set(code) <= set("ZNERTPSJ") else code[-1:] if code[-1:] in "ZNERT" else ""
 
 
 def _traces(gather: Any, placed: bool) -> tuple[list[Trace], tuple[Omission, ...]]:

@@ -14,8 +14,7 @@ from ..core.ids import split_channel
 from ..records.metadata import FOREVER, POLES_AND_ZEROS, SECOND, Codes, Epoch, as_dip, geographic_site, number
 from .dates import is_open, parse_date
 
-KEYWORD = re.compile(r"(?im)^[ \t]*(ZEROS|POLES|CONSTANT)[ \t]+([-+]?[\d.]\S*)[ \t]*\r?$")
-
+_KEYWORD = re.compile(r"(?im)^[ \t]*(ZEROS|POLES|CONSTANT)[ \t]+([-+]?[\d.]\S*)[ \t]*\r?$")
 _COMMENT = re.compile(
     r"\*\s*(NETWORK|STATION|LOCATION|CHANNEL|COMPONENT|START|EFFECTIVE|ENDDATE|END|LATITUDE|LAT-SEED|LONGITUDE|LONG-SEED|"
     r"ELEVATION|ELEV-SEED|DEPTH|DIP \(SEED\)|DIP|AZIMUTH|INPUT UNIT|SENSITIVITY|SENS-SEED)"
@@ -44,7 +43,7 @@ def _blocks(text: str, name: str) -> Iterator[tuple[dict[str, str], dict[str, An
     roots: list[complex] = []
     filled = 0
     for line_number, line in enumerate((line.strip() for line in text.split("\n")), 1):
-        keyword, comment = KEYWORD.match(line), _COMMENT.match(line)
+        keyword, comment = _KEYWORD.match(line), _COMMENT.match(line)
         if (comment and "CONSTANT" in values and len(values) > 1) or (keyword and keyword[1].upper() in values):
             yield comments, values
             comments, values = {}, {}

@@ -33,7 +33,7 @@ _SPELLINGS = {
     "y": "y northing north ylocal localy n northings ypos posy yposition hochwert",
     "elevation": "elevation elev ele altitude alt height stel z stationelevation elevations elv zpos posz up hohe "
     "altitud elevacion quota высота 高程 海拔 標高 고도",
-    "depth": "depth stdp localdepth sensordepth burialdepth burial edepth dep zdown down zdepth tiefe profondeur "
+    "depth": "depth stdp localdepth sensordepth burialdepth burial bur edepth dep zdown down zdepth tiefe profondeur "
     "profundidad глубина 深度",
     "water_depth": "waterdepth seafloordepth bathymetry 水深",
     "azimuth": "azimuth azi az cmpaz azim",
@@ -49,7 +49,7 @@ _SPELLINGS = {
     "zone": "zone zonenumber gridzone",
     "hemisphere": "hemisphere hemi ns zoneletter lathemisphere lathem latdir latns",
     "side": "ew lonhemisphere lonhem londir lonew",
-    "crs": "crs epsg epsgcode srid srs projection proj coordinates coordinatesystem system coordsys",
+    "crs": "crs epsg epsgcode srid srs projection proj coordinates coordinatesystem coordsys",
     "datum": "datum",
     **{
         f"{axis}_{part}": " ".join(a + b for a in starts.split() for b in ends.split())
@@ -141,12 +141,14 @@ def _guess(table: Table) -> tuple[dict[str, Column], list[Column]]:
         if key := _qualifier(set(map(str.lower, cells[i])) - {""}):
             found[key], numeric = Column(i), [other for other in numeric if other != i]
     names = [i for i in rest if numeric and i < numeric[0]]
-    if not 1 <= len(names) <= 4 or len(numeric) not in (2, 3) or (dated and dated[0] < names[0]):
+    if not 1 <= len(names) <= 4 or len(numeric) not in (2, 3, 4) or (dated and dated[0] < names[0]):
         raise InterfError(
             f"{table.name} has no header, and its columns are not a name and two or three numbers. {SETTLE}"
         )
     roles, others = _name_roles({i: cells[i] for i in names})
-    found |= roles | dict(zip(["elevation"], map(Column, numeric[2:]), strict=False))
+    if len(numeric) == 4 and roles.get("network") != Column(roles["station"].place + 1):  # as SPECFEM's lists have it
+        raise InterfError(f"{table.name} has no header to say what its four columns of numbers are. {SETTLE}")
+    found |= roles | dict(zip(["elevation", "depth"], map(Column, numeric[2:]), strict=False))
     return found | _axes(table, Column(numeric[0]), Column(numeric[1]), found), others
 
 

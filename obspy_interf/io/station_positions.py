@@ -10,7 +10,7 @@ import numpy as np
 from ..core.errors import InterfError
 from ..core.geometry import Site
 from .station_columns import SETTLE
-from .tables import ANGLES, LENGTHS, Column, Table
+from .tables import ANGLES, LENGTHS, Column, Table, is_numeric
 
 _SKIP = "If it does not bear on the positions, remove it, or skip it with read_stations(path, columns=[..., '-'])."
 _MODERN_DATUMS = re.compile(r"wgs.?(19)?84|nad.?(19)?83|etrs.*|itrf.*|gda.*|nzgd.?2000|jgd.*|cgcs.*|sirgas.*")
@@ -53,7 +53,8 @@ def _hemispheres(table: Table, axis: str, key: str, letters: str) -> np.ndarray:
     column = table.columns.get(key, Column(table.columns[axis].place + 1))
     cells = [cell.upper().removesuffix("ERN") for cell in table.cells(column)]
     known = {"", *letters, *(word for word in ("NORTH", "SOUTH", "EAST", "WEST") if word[0] in letters)}
-    if key not in table.columns and (column in table.columns.values() or not set(cells) <= known):
+    unrelated = column in table.columns.values() or not set(cells) <= known
+    if any(map(is_numeric, cells)) or (key not in table.columns and unrelated):
         return np.ones(len(cells))
     if strange := [i for i, cell in enumerate(cells) if cell not in known]:
         raise _refusal(table, key, strange[0], f"which is neither {letters[0]} nor {letters[1]}")

@@ -15,8 +15,10 @@ from .dates import Moment, is_open, parse_date
 from .station_columns import HEADINGS, find_columns
 from .station_positions import optional_numbers, states_lengths, table_sites
 from .tables import Column, Table, heading, is_blank
+from .text import other_spellings
 
 _CODES = ("network", "station", "location", "channel")
+_NEVER = 2**63  # ns, in the year 2262; later ends, such as 9999-12-31, stand for none
 _JOINED = re.compile(r"(\w{1,2})[-_:/ ](.+)")  # NET_STA
 _REVERSED = re.compile(r"(.+)[-_:/ .](\w{1,2})")
 _WHOLE = re.compile(r"(\w{1,2})([-_:])([^-_:]+)\2(\w{0,2}|--)(?:\2(\w{3}))?")  # NET_STA_LOC_CHA
@@ -36,7 +38,7 @@ def table_metadata(text: str, name: str, columns: Sequence[str] | None = None) -
             raise InterfError(
                 f"{name}, line {row.line}: an azimuth or a dip needs a channel column to say whose it is."
             )
-        epoch = replace(epoch, start=start, end=end, **({} if key[3] else {"azimuth": None, "dip": None}))
+        epoch = replace(epoch if key[3] else replace(epoch, azimuth=None, dip=None), start=start, end=end)
         line, earlier = seen.setdefault((key, start, end), (row.line, epoch))
         if earlier != epoch:
             raise InterfError(
@@ -130,7 +132,7 @@ def _other_readings(key: Codes, names: list[str]) -> list[Codes]:
     """Return what else a row's names could mean. The data's own ids then show which reading was meant."""
     network, station, location, channel = key
     found: list[Codes] = []
-    for name in filter(None, names):
+    for name in filter(None, [*names, *other_spellings(names[0]), names[0].rstrip(".")]):
         if name == network:  # the two columns may be the other way round
             found.append((station, name, location, channel))
             continue
@@ -152,6 +154,8 @@ def _date_cells(table: Table, key: str) -> list[str]:
     columns = [table.cells(Column(place)) for place in places]
     clocks = [cells for cells in columns if any(cells) and all(re.fullmatch(r"(\d\d?:\d\d\S*)?", c) for c in cells)]
     days = next((cells for cells in columns if cells not in clocks), [""] * len(table.rows))
+    if {day.lower() for day in days} <= {"", "yes", "no", "y", "n", "x", "true", "false", "0", "1"}:
+        return [""] * len(days)  # "deployed" says whether, not when
     times = clocks[0] if clocks else [""] * len(days)
     return ["" if is_open(day) else f"{day} {time}".strip() for day, time in zip(days, times, strict=True)]
 
@@ -198,5 +202,7 @@ def _spans(table: Table, codes: list[Codes]) -> list[tuple[int, int]]:
             if stated + length <= start:
                 raise InterfError(f"{table.name}, line {row.line}: the row ends before it starts.")
         # As in an inventory, a second's grace lets 23:59:59 meet midnight.
-        spans.append((-FOREVER if surveyed and start == min(others[key]) else start, min(end + SECOND, FOREVER)))
+        spans.append(
+            (-FOREVER if surveyed and start == min(others[key]) else start, end + SECOND if end < _NEVER else FOREVER)
+        )
     return spans

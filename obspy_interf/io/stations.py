@@ -16,14 +16,12 @@ import obspy
 from ..core.errors import InterfError, warn
 from ..records.metadata import INVENTORY, Metadata
 from . import asdf
-from .poles_zeros import KEYWORD, pole_zero_entries
-from .station_columns import HEADINGS, WORDS
-from .station_tables import table_metadata
-from .tables import parse_table
 from .text import as_utf8, decode, read_bytes, read_text
 
 _HEAD = 16384  # bytes that tell a file's format; some start with pages of comments
 _LARGEST_TABLE = 1e7  # bytes
+_MOST_NUMBERED = 200  # stations whose codes are bare numbers; a record has more samples than that
+_STATION = re.compile(r"[-.\w]*[A-Za-z][-.\w]*")
 _NEGATIVE_GAIN = re.compile(rb"<(?:\w+:)?Value>\s*-")
 _FORMATS = {
     "STATIONXML": r"(?s)\s*<.*FDSNStationXML",
@@ -31,6 +29,7 @@ _FORMATS = {
     "SEED": r"\d{6}V",
     "STATIONTXT": r"(?i)\s*#\s*Network\s*\|\s*Station\s*\|.*StartTime",
     "RESP": r"(?ms).*^B050F03",
+    "SACPZ": r"(?ims).*^[ \t]*(ZEROS|POLES)[ \t]+\d+[ \t]*$",
 }
 
 
@@ -52,7 +51,15 @@ def read_stations(path: "str | os.PathLike[str]", *, columns: Sequence[str] | No
     object
         Station metadata, accepted wherever an inventory is.
     """
-    return table_metadata(read_text(path, WORDS), str(path), columns)
+    from .station_columns import WORDS
+
+    return _from_table(read_text(path, WORDS), str(path), columns)
+
+
+def _from_table(text: str, name: str, columns: Sequence[str] | None = None) -> Metadata:
+    from .station_tables import table_metadata  # a run with StationXML need not wait for this import
+
+    return table_metadata(text, name, columns)
 
 
 def _format(path: Path) -> str | None:
@@ -69,8 +76,7 @@ def _format(path: Path) -> str | None:
         return "ASDF"
     # Only ASCII tells the formats apart, and without their zeros and marks the wide encodings are ASCII too.
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").decode("latin-1").replace("\r", "\n")
-    found = next((name for name, pattern in _FORMATS.items() if re.match(pattern, text)), None)
-    return found or ("SACPZ" if KEYWORD.search(text) else None)
+    return next((name for name, pattern in _FORMATS.items() if re.match(pattern, text)), None)
 
 
 def _from_asdf(path: Path) -> Metadata:
@@ -90,6 +96,8 @@ def _from_file(path: Path, responses: bool = True) -> Metadata:
     if format == "ASDF":
         return _from_asdf(path)
     if format == "SACPZ":
+        from .poles_zeros import pole_zero_entries
+
         return Metadata(pole_zero_entries(read_text(path), str(path)))
     raw = read_bytes(path)
     if format != "SEED" and not (raw.isascii() and re.match(rb"<\?xml[^>]*(?i:UTF-8)", raw)):
@@ -101,7 +109,7 @@ def _from_file(path: Path, responses: bool = True) -> Metadata:
         return Metadata.from_inventory(inventory, path.name)
     except Exception as error:
         if format == "STATIONTXT":  # it has been edited out of the standard, but is still a table
-            return table_metadata(decode(raw, str(path)), str(path))
+            return _from_table(decode(raw, str(path)), str(path))
         cause = "its format is unknown" if str(error).startswith("Unknown format") else error
         raise InterfError(f"ObsPy cannot read the inventory {path}: {cause}") from error
 
@@ -118,14 +126,17 @@ def is_metadata_file(path: Path) -> bool:
         if _has_station_header(path):
             return bool(read_stations(path))
         # A logger's export also has a name and some numbers in each line, but its names count the samples.
-        names = [codes[1] for codes, epoch in read_stations(path) if not epoch.guessed]
-        return all(re.fullmatch(r"[-\w]*[A-Z][-\w]*", name) or (name.isdigit() and len(names) < 200) for name in names)
+        names = [".".join(filter(None, codes[:2])) for codes, epoch in read_stations(path) if not epoch.guessed]
+        return all(_STATION.fullmatch(name) or (name.isdigit() and len(names) < _MOST_NUMBERED) for name in names)
     except InterfError:
         return False
 
 
 def _has_station_header(path: Path) -> bool:
     """Tell whether a file is text whose header names a column of stations."""
+    from .station_columns import HEADINGS, WORDS
+    from .tables import parse_table
+
     try:
         if path.stat().st_size > _LARGEST_TABLE:
             return False
@@ -164,7 +175,7 @@ def _load(inventory: Any, responses: bool) -> Metadata | None:
     if isinstance(inventory, obspy.Inventory):
         return Metadata.from_inventory(inventory)
     if hasattr(inventory, "to_csv"):
-        return table_metadata(inventory.to_csv(index=inventory.index.name is not None), "The station table")
+        return _from_table(inventory.to_csv(index=inventory.index.name is not None), "The station table")
     if isinstance(inventory, list | tuple) and inventory:
         return Metadata(entry for part in inventory for entry in _load(part, responses) or ())
     if not isinstance(inventory, str | os.PathLike):

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import os
 import re
+import string
 import unicodedata
 import zlib
 from collections.abc import Collection, Iterable, Iterator
@@ -21,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-"}
+_LOOKALIKES |= {ord(plain) + 0xFEE0: plain for plain in string.digits + string.ascii_letters + ".-+"}  # full width
 # Windows, DOS and Mac in the west, then central Europe, Cyrillic, Greek, Turkish, China, Japan and Korea.
 _CODE_PAGES = (
     *("cp1252", "latin-1", "cp850", "mac_roman", "cp1250", "cp852", "cp1251", "cp866", "koi8_r", "cp1253", "cp1254"),
@@ -60,6 +62,16 @@ def _legacy(raw: bytes, words: Collection[str]) -> str | None:
     text = max(_readings(raw, _CODE_PAGES), key=sense, default=None)
     # Within a word, what looks like a no-break space is a letter of another code page.
     return text and re.sub(r"(?<=[^\W\d])[\x85\xa0](?=[^\W\d])", "\ufffd", text)
+
+
+def other_spellings(word: str) -> list[str]:
+    """Return what a word says in other code pages, if it was read as Windows-1252 for want of a sign of its own."""
+    for encoding in () if word.isascii() else _CODE_PAGES[:2]:
+        with suppress(UnicodeError):
+            return list(
+                dict.fromkeys(_readings(word.replace("\ufffd", "\xa0").encode(encoding), ("utf-8", *_CODE_PAGES)))
+            )
+    return []
 
 
 def decode(raw: bytes, name: str, words: Collection[str] = ()) -> str:

@@ -17,6 +17,7 @@ from ..core.operators import IMPULSIVE
 from ..core.resources import require_memory
 from ..records.metadata import Metadata
 from ..records.moves import split_moves
+from ..records.places import mixed_frames
 from ..records.sensors import Sensor, find_sensors
 from .kinds import companions, fitting, letters_of, suited, wanted_kinds
 from .options import NoiseOptions
@@ -141,7 +142,7 @@ class Pairing:
         pairs = suited(ids, pairs, options.components, selection.pairs is None and selection.source is None)
         if not len(pairs):
             raise nothing_left(f"No pair of sensors has the components {', '.join(options.components)}.", left_out)
-        left_out += _mixed_frames(ids, sites)
+        left_out += mixed_frames(ids, sites) if isinstance(sites, list) else []  # a dense array has but one
         if (rotated := _rotated(options)) and not any(site.known for site in sites):
             raise InterfError(f"{', '.join(rotated)} needs coordinates: pass an inventory or a station table.")
         return cls(ids, sites, pairs)
@@ -213,16 +214,6 @@ class Pairing:
             for first, second, components in links[each & ~shared]
         ]
         return links[shared]
-
-
-def _mixed_frames(ids: Sequence[str], sites: Sequence[Site]) -> list[Omission]:
-    """Name the sensors whose kind of coordinates, degrees or local metres, is not that of most."""
-    if not isinstance(sites, list):  # the channels of a dense array are all of one kind
-        return []
-    local, degrees = ([i for i, s in enumerate(sites) if getattr(s, axis) is not None] for axis in ("x", "latitude"))
-    own, other = ("x and y", "degrees") if len(local) < len(degrees) else ("degrees", "x and y")
-    reason = f"its position is in {own} and most are in {other}, so its pairs with those have no distance"
-    return [Omission(ids[i], reason) for i in (local if len(local) < len(degrees) else degrees)]
 
 
 def radial_azimuths(sites: Sequence[Site], pairs: np.ndarray) -> np.ndarray:

@@ -50,6 +50,8 @@ def was_corrected(trace: Trace) -> bool:
 
 def _header_epochs(traces: Sequence[Trace], dips: set[str]) -> list[Epoch]:
     """Return what a channel's sorted traces say of themselves. Each statement holds until the next that differs."""
+    if not any(name in trace.stats.__dict__ for trace in traces for name in ("sac", "knet", "coordinates", "response")):
+        return []
     as_dips = split_channel(traces[0].stats.channel)[1] in dips
     headers = ((from_header(trace.stats, as_dips), trace.stats.starttime.ns) for trace in traces)
     changes = [next(same) for _, same in itertools.groupby(headers, key=lambda item: item[0])]
@@ -78,7 +80,9 @@ class History:
         self.is_listed = any(listed.values())
         self._metadata, self._neighbours, self._radial_from = metadata, neighbours, radial_from
         self._station = split_id(next(iter(ordered)))[1]
-        self._tiers = {name: [*listed[name], _header_epochs(traces, dips)] for name, traces in ordered.items()}
+        self._tiers = {
+            name: [*listed[name], *filter(None, [_header_epochs(traces, dips)])] for name, traces in ordered.items()
+        }
         self._spans = {
             name: [(t.stats.starttime.ns, t.stats.endtime.ns) for t in traces] for name, traces in ordered.items()
         }

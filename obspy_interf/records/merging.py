@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from obspy import UTCDateTime
 
-from ..core.geometry import Site, direction
+from ..core.geometry import Site
 from ..core.ids import PRESSURE, SCALARS, channel_kind, split_channel, split_id
 from .metadata import FOREVER, POLES_AND_ZEROS, SECOND, Epoch, at_null_island, is_ground_level
 from .places import Neighbours, describe_site
@@ -20,6 +20,7 @@ NOMINAL = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 """The azimuth and the dip that a channel's name promises."""
 
 _SAME_ANGLE = 1.0  # degrees; rounding differs by less, and no result would notice
+_UPRIGHT = 0.05  # degrees from the vertical, within which an azimuth means nothing
 _SAME_GAIN = 0.01  # a sensitivity that was written with three digits still agrees
 
 
@@ -67,14 +68,15 @@ def merge(
     )
 
 
-def _date(ns: int) -> str:
+def short_date(ns: int) -> str:
+    """Write a time in ns to the second, or midnight as its day."""
     return str(UTCDateTime(ns=ns))[:19].removesuffix("T00:00:00")
 
 
 def _named(epoch: Epoch) -> str:
     """Name an epoch by its source and its dates."""
-    since = f" from {_date(epoch.start)}" if epoch.start > -FOREVER else ""
-    return epoch.source + since + (f" to {_date(epoch.end - SECOND)}" if epoch.end < FOREVER else "")
+    since = f" from {short_date(epoch.start)}" if epoch.start > -FOREVER else ""
+    return epoch.source + since + (f" to {short_date(epoch.end - SECOND)}" if epoch.end < FOREVER else "")
 
 
 def _same_angle(first: float, second: float) -> bool:
@@ -108,8 +110,8 @@ def describe_response(response: Any) -> str:
     """Say in a few words what a response is."""
     units = stated_units(response)
     stages = len(response.response_stages)
-    detail = f"{stages} stage{'s' * (stages > 1)}" if stages else "no stages"
-    return f"{_gain(response):.4g} per {next(filter(parse_unit, units), units[0] if units else '?')}, {detail}"
+    detail = f"in {stages} stage{'s' * (stages > 1)}" if stages else "without stages"
+    return f"{_gain(response):.4g} per {next(filter(parse_unit, units), units[0] if units else '?')} {detail}"
 
 
 class _Field(NamedTuple):
@@ -145,10 +147,11 @@ class _Merger:
 
     def _credit(self, field: _Field, epoch: Epoch) -> None:
         """Note the source of a value, and any lesser source that it corrects."""
-        value = field.value(epoch)
-        lesser = (e for tier in self.current for e in tier if e.rank > epoch.rank and field.value(e) is not None)
-        overruled = next((e for e in lesser if not field.same(value, field.value(e))), None)
-        note = epoch.source + (f" over {overruled.source}" if overruled else "")
+        note = epoch.source
+        if self.tiers[-1][0].rank > epoch.rank:
+            lesser = (e for tier in self.current for e in tier if e.rank > epoch.rank and field.value(e) is not None)
+            overruled = next((e for e in lesser if not field.same(field.value(epoch), field.value(e))), None)
+            note += f" over {overruled.source}" if overruled else ""
         earlier = self.sources.get(field.group)
         if earlier is None or note.startswith(earlier):
             self.sources[field.group] = note
@@ -157,6 +160,11 @@ class _Merger:
 
     def _in_force(self, field: _Field) -> Epoch | None:
         """Return the best epoch that has a value now. Among rivals, one that the next source bears out, or the last."""
+        for tier in self.current:  # the usual case, in which there are no rivals
+            if len(tier) > 1:
+                break
+            if tier and field.value(tier[0]) is not None:
+                return tier[0]
         having = [found for tier in self.current if (found := [e for e in tier if field.value(e) is not None])]
         if not having:
             return None
@@ -253,7 +261,7 @@ class _Merger:
                 self._doubt(ORIENTATION, text)
             return None, None
         dip = self._angle(_DIP, nominal[1])
-        upright = dip is not None and abs(direction(0, dip)[1]) < 1e-3
+        upright = dip is not None and abs(abs(dip) - 90) < _UPRIGHT
         return None if upright else self._angle(_AZIMUTH, nominal[0]), dip
 
     def _angle(self, field: _Field, nominal: float | None) -> float | None:

@@ -200,7 +200,14 @@ def _inventory_entries(inventory: Any, source: str) -> Iterator[tuple[Any, Epoch
                     site, depth = replace(site, depth=depth), None
                 angles, response = (number(item.azimuth), number(item.dip)), item.response
                 epoch = Epoch(
-                    site, *angles, response, polarity=polarity(response), burial=depth, **span(item), **origin
+                    site,
+                    angles[0],
+                    angles[1],
+                    response,
+                    polarity=polarity(response),
+                    burial=depth,
+                    **span(item),
+                    **origin,
                 )
                 yield (network.code or None, station.code, item.location_code.strip(" -"), item.code), epoch
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.errors import Omission
 from ..core.geometry import Site, path_between, paths, rise
 
 _RESURVEY = 50.0  # m; a new survey of the same vault differs by less
@@ -51,6 +52,14 @@ class Neighbours:
                 found[site] = next((first for first in firsts if self.same(station, sites[first], site)), i)
                 firsts += [i] * (found[site] not in firsts)
         return [found[site] for site in sites]
+
+
+def mixed_frames(ids: Sequence[str], sites: Sequence[Site]) -> list[Omission]:
+    """Name the sensors whose kind of coordinates, degrees or local metres, is not that of most."""
+    local, degrees = ([i for i, s in enumerate(sites) if getattr(s, axis) is not None] for axis in ("x", "latitude"))
+    own, other = ("x and y", "degrees") if len(local) < len(degrees) else ("degrees", "x and y")
+    reason = f"its position is in {own} and most are in {other}, so its pairs with those have no distance"
+    return [Omission(ids[i], reason) for i in (local if len(local) < len(degrees) else degrees)]
 
 
 def place_ids(sensor: str, starts: Sequence[int]) -> list[str]:
