@@ -72,9 +72,32 @@ def inverse(spectra: np.ndarray, bins: slice, taper: np.ndarray, nfft: int, lags
     return out
 
 
+def to_single(data: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Put (components, windows, samples) at the start of float32 ``out``, each window over the returned power of 2."""
+    scales = np.ldexp(1.0, np.frexp(np.maximum(data.max(axis=(0, 2)), -data.min(axis=(0, 2))))[1])
+    np.multiply(data, 1 / scales[:, None], out=out[..., : data.shape[-1]])
+    return scales
+
+
+def spectrum(data: np.ndarray, bins: slice) -> np.ndarray:
+    """Return what `forward` does, at any length."""
+    return (
+        forward(data, bins)
+        if data.shape[-1] <= LONGEST and bins.stop > bins.start
+        else np.fft.rfft(data, norm="ortho")[..., bins]
+    )
+
+
+def series(spectra: np.ndarray, bins: slice, nfft: int, npts: int, gain: float = 1.0) -> np.ndarray:
+    """Return the first ``npts`` of the ``nfft`` samples whose `spectrum` is this, and zero in other bins."""
+    if nfft <= LONGEST and spectra.size:
+        return inverse(spectra, bins, np.full(spectra.shape[-1], gain * nfft**-0.5), nfft, range(npts))
+    full = np.zeros((*spectra.shape[:-1], nfft // 2 + 1), np.complex64)
+    full[..., bins] = gain * spectra
+    return np.fft.irfft(full, nfft, norm="ortho")[..., :npts]
+
+
 def resampled(data: np.ndarray, nfft: int) -> np.ndarray:
     """Return periodic float32 rows at ``nfft`` samples a period, with the bins that both rates hold below Nyquist."""
     bins = slice(0, min(data.shape[-1], nfft) // 2)
-    if max(data.shape[-1], nfft) > LONGEST:
-        return np.fft.irfft(np.fft.rfft(data, norm="forward")[..., bins], nfft, norm="forward")
-    return inverse(forward(data, bins), bins, np.full(bins.stop, data.shape[-1] ** -0.5), nfft, range(nfft))
+    return series(spectrum(data, bins), bins, nfft, nfft, (nfft / data.shape[-1]) ** 0.5)

@@ -1,11 +1,14 @@
 """Plain ObsPy traces, as input and as results."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from obspy import Stream, Trace, UTCDateTime
+from obspy.core import Stats
 from obspy.core.util import AttribDict
 
 from .._version import __version__
@@ -17,6 +20,8 @@ STANDARD_FIELDS = (
     *("source", "receiver", "components", "distance", "azimuth", "back_azimuth"),
     *("count", "starttime", "endtime"),
 )
+
+_UNKNOWN = dict.fromkeys(STANDARD_FIELDS)
 
 LONGEST_CODE = 10
 """ObsPy cuts a station code of up to this length to fit miniSEED, and fails on a longer one."""
@@ -38,26 +43,57 @@ def lag_trace(
     data: np.ndarray, first_lag: float, delta: float, meta: Mapping[str, Any], processing: Sequence[str]
 ) -> Trace:
     """Make a result: zero lag at ``UTCDateTime(0)``, ``meta`` as ``stats.interf``, and a SAC header to match."""
-    fields: dict[str, Any] = dict.fromkeys(STANDARD_FIELDS) | dict(meta)
-    network, station, location = receiver_codes(str(fields["receiver"] or ""))
-    sac = AttribDict()
-    vars(sac).update(sac_header(fields, station, processing))  # plain values, so the slow checks of each are spared
-    header = {
-        "network": network,
-        "station": station,
-        "location": location,
-        "channel": fields["components"] or "",
-        "starttime": UTCDateTime(ns=round(first_lag * 1e9)),
-        "sampling_rate": float(f"{1 / delta:.12g}"),
-        "interf": AttribDict(fields),
-        "sac": sac,
-        "processing": list(processing),
+    plain = {
+        name: AttribDict(value) if isinstance(value, dict | MappingProxyType) else value for name, value in meta.items()
     }
-    if fields["distance"] is not None:
-        header["distance"] = fields["distance"]  # where Stream.plot(type="section") looks
-    return Trace(np.ascontiguousarray(data), header)
+    return next(lag_traces([np.ascontiguousarray(data)], first_lag, delta, [plain], processing))
 
 
+def lag_traces(
+    rows: Any, first_lag: float, delta: float, metas: Iterable[Mapping[str, Any]], processing: Sequence[str]
+) -> Iterator[Trace]:
+    """Yield `lag_trace` of contiguous rows of one length, whose ``metas`` hold no mapping.
+
+    ObsPy checks each value of a header as it is set, which takes ten times as long as correlating a pair of a fibre.
+    So it makes one Trace, and the others are filled in from that.
+    """
+    times = {"starttime": UTCDateTime(ns=round(first_lag * 1e9)), "sampling_rate": float(f"{1 / delta:.12g}")}
+    model, steps = Trace(rows[0], times), tuple(processing)
+    for row, meta in zip(rows, metas, strict=True):
+        fields = {**_UNKNOWN, **meta}
+        network, station, location = receiver_codes(str(fields["receiver"] or ""))
+        header = {
+            **vars(model.stats),
+            "network": network,
+            "station": station,
+            "location": location,
+            "channel": str(fields["components"] or ""),
+            "interf": _holding(AttribDict, fields.copy()),
+            "sac": _holding(_LateHeader, {"_of": (fields, station, steps)}),
+            "processing": list(steps),
+        }
+        if fields["distance"] is not None:
+            header["distance"] = fields["distance"]  # where Stream.plot(type="section") looks
+        yield _holding(Trace, {**vars(model), "stats": _holding(Stats, header), "data": row})
+
+
+def _holding(kind: type, attributes: dict[str, Any]) -> Any:
+    made: Any = object.__new__(kind)
+    object.__setattr__(made, "__dict__", attributes)
+    return made
+
+
+class _LateHeader(AttribDict):
+    """A SAC header that is worked out when anything first touches it, and is a plain AttribDict from then on."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if (arguments := object.__getattribute__(self, "__dict__").get("_of")) is not None:
+            object.__setattr__(self, "__dict__", sac_header(*arguments))
+        object.__setattr__(self, "__class__", AttribDict)
+        return getattr(self, name)
+
+
+@lru_cache(1 << 14)
 def receiver_codes(receiver: str) -> tuple[str, str, str]:
     """Return the network, station and location codes for a receiver: a sensor id, NET.STA or any other name."""
     receiver = unmoved(receiver)

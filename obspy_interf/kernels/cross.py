@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .jit import inlined, kernel
-from .simd import WIDTH, load, load_first, splat, store, store_complex
+from .simd import WIDTH, load, load_first, root, splat, store, store_complex
 
 BLOCK = 32
 """Bins that are gathered at a time: two lines of the cache, which memory delivers together."""
@@ -104,3 +104,69 @@ def mix_products(sums: np.ndarray, products: np.ndarray, weights: np.ndarray, ou
                     at, weight = (block * sums.shape[1] + products[row, term]) * 2 * BLOCK + part, weights[row, term]
                     real, imag = real + splat(weight) * load(sums, at), imag + splat(weight) * load(sums, at + BLOCK)
                 store_complex(out, row * out.shape[1] + 2 * (block * BLOCK + part), real, imag)
+
+
+@inlined
+def _end(spectra: np.ndarray, channels: Any, weights: Any, at: int, left: int) -> Any:
+    """Return some bins of a weighted sum of two channels."""
+    size = spectra.shape[2] * spectra.shape[3]
+    first, second = 2 * channels[0] * size + at, 2 * channels[1] * size + at
+    real, imag = load_first(spectra, first, left), load_first(spectra, first + size, left)
+    if weights[1] == 0:
+        return splat(weights[0]) * real, splat(weights[0]) * imag
+    return (
+        splat(weights[0]) * real + splat(weights[1]) * load_first(spectra, second, left),
+        splat(weights[0]) * imag + splat(weights[1]) * load_first(spectra, second + size, left),
+    )
+
+
+@kernel
+def sum_quotients(
+    spectra: np.ndarray,
+    channels: np.ndarray,
+    weights: np.ndarray,
+    windows: np.ndarray,
+    by_source: bool,
+    water_level: float,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Sum ``conj(a) b / (d + water_level mean(d))`` over windows, where d is ``|a|^2`` if ``by_source`` or ``|a||b|``.
+
+    ``channels`` and ``weights`` are (links, ends, 2): a and b are each a weighted sum of two channels of ``spectra``.
+    ``windows`` is a mask (links, all windows). ``out`` is (links, 2 * bins, rounded up to vectors), interleaved, and
+    ``work`` is scratch space of 5 vectors for each vector of bins, and one more.
+    """
+    bins, zero, tiny = spectra.shape[3], splat(np.float32(0)), np.float32(1e-37)
+    vectors = (bins + WIDTH - 1) // WIDTH
+    for link in range(len(out)):
+        a = (channels[link, 0, 0], channels[link, 0, 1]), (weights[link, 0, 0], weights[link, 0, 1])
+        b = (channels[link, 1, 0], channels[link, 1, 1]), (weights[link, 1, 0], weights[link, 1, 1])
+        for v in range(5 * vectors):
+            store(work, v * WIDTH, zero)
+        for w in range(windows.shape[1]):
+            if not windows[link, w]:
+                continue
+            total = zero
+            for v in range(vectors):
+                a_real, a_imag = _end(spectra, a[0], a[1], w * bins + v * WIDTH, bins - v * WIDTH)
+                b_real, b_imag = _end(spectra, b[0], b[1], w * bins + v * WIDTH, bins - v * WIDTH)
+                divisor = a_real * a_real + a_imag * a_imag
+                if not by_source:
+                    divisor = root(divisor) * root(b_real * b_real + b_imag * b_imag)
+                store(work, 5 * v * WIDTH, a_real * b_real + a_imag * b_imag)
+                store(work, (5 * v + 1) * WIDTH, a_real * b_imag - a_imag * b_real)
+                store(work, (5 * v + 2) * WIDTH, divisor)
+                total = total + divisor
+            store(work, 5 * vectors * WIDTH, total)
+            level = 0.0
+            for lane in range(WIDTH):
+                level += work[5 * vectors, lane]
+            floor = splat(max(np.float32(water_level * level / bins), tiny))
+            for at in range(0, 5 * vectors * WIDTH, 5 * WIDTH):
+                share = splat(np.float32(1)) / (load(work, at + 2 * WIDTH) + floor)
+                store(work, at + 3 * WIDTH, load(work, at + 3 * WIDTH) + share * load(work, at))
+                store(work, at + 4 * WIDTH, load(work, at + 4 * WIDTH) + share * load(work, at + WIDTH))
+        for v in range(vectors):
+            real, imag = load(work, (5 * v + 3) * WIDTH), load(work, (5 * v + 4) * WIDTH)
+            store_complex(out, link * out.shape[1] + 2 * v * WIDTH, real, imag)

@@ -10,7 +10,7 @@ from .simd import BYTES, from_lanes, load, splat, store, to_lanes
 LANES = BYTES // 8
 """Windows filtered side by side."""
 
-_BLOCK = 64  # samples moved to or from the lanes at a time
+_DELAY = 3  # steps that a sample takes from the first biquad to the last
 
 
 @kernel
@@ -29,19 +29,20 @@ def cut_runs(samples: np.ndarray, runs: np.ndarray, rise: np.ndarray, out: np.nd
 
     Each run loses its least-squares line, and is tapered.
     """
-    for run in runs:
-        target = out[run[0], run[1] : run[2]]
-        n, source = target.size, samples[run[3] :]
-        middle, offset = (n - 1) / 2, np.float64(source[0])
+    for run in range(len(runs)):
+        row, start, first = np.uintp(runs[run, 0]), np.uintp(runs[run, 1]), np.uintp(runs[run, 3])
+        n = runs[run, 2] - runs[run, 1]
+        middle, offset = (n - 1) / 2, np.float64(samples[first])
         total = moment = 0.0
         for i in range(n):
-            total += source[i] - offset
-            moment += (source[i] - offset) * (np.int32(i) - middle)
+            value = samples[first + np.uintp(i)] - offset
+            total += value
+            moment += value * (np.int32(i) - middle)
         mean = offset + total / n
         slope = moment / (n * (n * n - 1.0) / 12) if n > 1 else 0.0
         for i in range(n):
-            target[i] = source[i] - (mean + slope * (np.int32(i) - middle))
-        taper(target, rise)
+            out[row, start + np.uintp(i)] = samples[first + np.uintp(i)] - (mean + slope * (np.int32(i) - middle))
+        taper(out[row, runs[run, 1] : runs[run, 2]], rise)
 
 
 @inlined
@@ -67,21 +68,18 @@ def filter_both_ways(x: np.ndarray, sections: np.ndarray, work: np.ndarray) -> N
     c0, c1 = _coefficients(sections, 0), _coefficients(sections, 1)
     c2, c3 = _coefficients(sections, 2), _coefficients(sections, 3)
     gain = splat(sections[0, 0] * sections[1, 0] * sections[2, 0] * sections[3, 0])
-    blocks = -(-n // _BLOCK)
+    zero = splat(0.0)
     for row in range(0, rows, LANES):
+        to_lanes(x, row, 0, n, work)
         for backward in range(2):
-            s0 = s1 = s2 = s3 = (splat(0.0), splat(0.0))
-            for block in range(blocks):
-                start = _BLOCK * (blocks - 1 - block if backward else block)
-                stop = min(start + _BLOCK, n)
-                if not backward:
-                    to_lanes(x, row, start, stop, work)
-                for step in range(stop - start):
-                    at = LANES * (stop - 1 - step if backward else start + step)
-                    value, s0 = _section(load(work, at), s0, c0)
-                    value, s1 = _section(value, s1, c1)
-                    value, s2 = _section(value, s2, c2)
-                    value, s3 = _section(value, s3, c3)
-                    store(work, at, value * gain)
-                if backward:
-                    from_lanes(x, row, start, stop, work)
+            first, stride = (LANES * (n - 1), -LANES) if backward else (0, LANES)
+            s0 = s1 = s2 = s3 = (zero, zero)
+            y0 = y1 = y2 = zero
+            # Each biquad takes what the one before it gave a step earlier, so that none waits for another.
+            for step in range(n + _DELAY):
+                y3, s3 = _section(y2, s3, c3)
+                y2, s2 = _section(y1, s2, c2)
+                y1, s1 = _section(y0, s1, c1)
+                y0, s0 = _section(load(work, first + stride * min(step, n - 1)), s0, c0)
+                store(work, first + stride * max(step - _DELAY, 0), y3 * gain)
+        from_lanes(x, row, 0, n, work)

@@ -7,6 +7,7 @@ fallback threading layer aborts the process when two threads enter it at once, a
 import os
 import pickle
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -17,10 +18,18 @@ from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+LONG_WAIT = 3.0
+"""After compiling for so many seconds, say why."""
+
 _QUICK_CACHE_TESTED = ((0, 61), (0, 68))
 
 # Reordering and fused multiply-add let loops vectorise; NaN and infinity keep their meaning.
-_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_OPTIONS: Any = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+}
 
 
 def kernel(function: F) -> F:
@@ -36,7 +45,7 @@ def kernel(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Make ``function`` a part of the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True)(function))
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function))
 
 
 class _Cache(caching.FunctionCache):
@@ -77,17 +86,25 @@ class _QuickCache(_Cache):
 
 
 class _Notice(event.Listener):
-    """Explains the pause when a kernel is not in the cache yet."""
+    """Explains the pause when kernels are not in the cache yet, once it has grown long."""
 
-    said = False
+    said, waited, began, depth = False, 0.0, 0.0, 0
 
     def on_start(self, compilation: Any) -> None:
-        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.said = True
-            print("obspy_interf: compiling kernels for this machine (a few seconds, first run only)", file=sys.stderr)
+        if compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self._count(1)
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self._count(-1)
+
+    def _count(self, step: int) -> None:
+        now = time.monotonic()
+        self.waited += (now - self.began) * bool(self.depth)
+        self.began, self.depth = now, self.depth + step
+        if self.depth and self.waited >= LONG_WAIT and not self.said:
+            self.said = True
+            print("obspy_interf: compiling kernels for this machine (a few seconds, first run only)", file=sys.stderr)
 
 
 event.register("numba:compile", _Notice())

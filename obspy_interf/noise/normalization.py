@@ -5,20 +5,14 @@ The components given together share their weights, so the result is the same whi
 
 import numpy as np
 
-from ..core.fourier import resampled
-from ..kernels.weighting import one_bit, running_mean, unit_modulus
-from ..stacking.classic import analytic
+from ..core.fourier import resampled, series, spectrum, to_single
+from ..kernels.weighting import divide_by_running_size, one_bit, running_sum, smooth_modulus, unit_modulus, unit_phasors
+from ..stacking.classic import analytic_length
 
 
 def _modulus(data: np.ndarray) -> np.ndarray:
     """Return the rms over the components."""
-    return np.abs(data[0]) if len(data) == 1 else np.hypot(np.abs(data[0]), np.abs(data[1])) * np.sqrt(0.5)
-
-
-def _smoothed(values: np.ndarray, half: int) -> np.ndarray:
-    out = np.empty(values.shape)
-    running_mean(np.ascontiguousarray(values, float), half, out)
-    return out
+    return np.abs(data[0]) if len(data) == 1 else np.sqrt((np.abs(data) ** 2).mean(axis=0))
 
 
 def _ratio(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
@@ -37,9 +31,13 @@ def has_transient(data: np.ndarray, limit: float) -> np.ndarray:
     return _modulus(data).max(axis=-1) > limit * deviation(data)
 
 
-def running_absolute_mean(data: np.ndarray, tapers: np.ndarray, half: int) -> np.ndarray:
-    """Divide by the mean size within ``half`` samples. The ``tapers`` already applied, and so the gaps, survive."""
-    return data * _ratio(_smoothed(tapers, half), _smoothed(_modulus(data), half))
+def running_absolute_mean(data: np.ndarray, tapers: np.ndarray, which: np.ndarray, half: int, out: np.ndarray) -> None:
+    """Divide by the mean size within ``half`` samples. The tapers already applied, and so the gaps, survive.
+
+    Window ``w`` had ``tapers[which[w]]``, which are spoilt.
+    """
+    running_sum(tapers, half)
+    divide_by_running_size(data, half, tapers, which, out)
 
 
 def clipped(data: np.ndarray, limit: float) -> np.ndarray:
@@ -47,15 +45,21 @@ def clipped(data: np.ndarray, limit: float) -> np.ndarray:
     return data * np.minimum(_ratio(limit * deviation(data)[:, None], _modulus(data)), 1)
 
 
-def phases(data: np.ndarray, nfft: int) -> np.ndarray:
-    """Return the real signal whose correlation is the phase correlation (PCC2 of Ventosa et al., 2019) within the band.
+def phases(data: np.ndarray, bins: slice, out: np.ndarray) -> None:
+    """Write the real signal whose correlation is the phase correlation (PCC2 of Ventosa et al., 2019) in some bins.
 
-    That is the positive-frequency part of the analytic signal, once it has been scaled to unit modulus, in
-    ``nfft`` samples.
+    That is the positive-frequency part of the analytic signal, once it has been scaled to unit modulus. ``out`` is
+    padded for the FFT with zeros, and is filled to its end.
     """
-    signal = analytic(data)
-    phasors = signal * _ratio(1.0, _modulus(signal)) * data.any(axis=0)
-    return np.fft.irfft(np.fft.fft(phasors, nfft)[..., : nfft // 2 + 1], nfft) * np.sqrt(0.5)
+    npts, nfft = data.shape[-1], out.shape[-1]
+    padded = np.zeros((*data.shape[:2], analytic_length(npts)), np.float32)
+    to_single(data, padded)
+    out[..., :npts], imag, inner = padded[..., :npts], np.zeros_like(out), slice(1, padded.shape[-1] // 2)
+    imag[..., :npts] = series(np.complex64(-1j) * spectrum(padded, inner), inner, padded.shape[-1], npts)
+    unit_phasors(out, imag, npts)
+    out[:] = series(
+        (spectrum(out, bins) + np.complex64(1j) * spectrum(imag, bins)) * np.float32(0.5**0.5), bins, nfft, nfft
+    )
 
 
 def whiten(spectra: np.ndarray, inside: slice, half: int, out: np.ndarray) -> None:
@@ -66,7 +70,7 @@ def whiten(spectra: np.ndarray, inside: slice, half: int, out: np.ndarray) -> No
     stations share and which would pull arrivals towards zero lag. So bins there far weaker than the edge stay weak.
     """
     if half:
-        split(spectra * _ratio(1.0, np.sqrt(np.abs(_smoothed(_modulus(spectra).astype(float) ** 2, half)))), out)
+        smooth_modulus(np.ascontiguousarray(spectra).view(np.float32), half, out)
     else:
         unit_modulus(np.ascontiguousarray(spectra).view(np.float32), out)
     bins = spectra.shape[-1]

@@ -16,7 +16,7 @@ from ..core.geometry import many_pair_fields
 from ..core.ids import sensor_kind
 from ..core.pairs import Key, Pairs
 from ..core.resources import require_memory
-from ..core.traces import lag_trace, provenance
+from ..core.traces import lag_traces, provenance
 from .plan import Links, Pairing, radial_azimuths
 from .spectra import Spectra
 
@@ -153,14 +153,17 @@ class NoisePairs(Pairs):
             [options.grid.time(number * options.step + shift) for number in spectra.numbers.tolist()]
             for shift in (0, options.npts)
         )
-        for part in (slice(start, start + _AT_A_TIME) for start in range(0, len(self._links), _AT_A_TIME)):
-            shared = spectra.shared(self._links[part])
-            spans = shared.argmax(axis=1).tolist(), (-1 - shared[:, ::-1].argmax(axis=1)).tolist()
-            metas = self._metas(self._links[part])
-            for meta, row, count, first, last in zip(
-                metas, data[part, 0], counts[part, 0].tolist(), *spans, strict=True
-            ):
-                meta |= {"count": count, "windows": count, "starttime": starts[first], "endtime": ends[last]}
-                if self.left_out and (lost := self._left_out_of(meta["source"], meta["receiver"])):
-                    meta["left_out"] = [str(item) for item in lost]
-                yield lag_trace(row, -options.lag_samples * delta, delta, meta, steps)
+
+        def metas() -> Iterator[dict[str, Any]]:
+            for part in (slice(start, start + _AT_A_TIME) for start in range(0, len(self._links), _AT_A_TIME)):
+                shared = spectra.shared(self._links[part])
+                spans = shared.argmax(axis=1).tolist(), (-1 - shared[:, ::-1].argmax(axis=1)).tolist()
+                for meta, count, first, last in zip(
+                    self._metas(self._links[part]), counts[part, 0].tolist(), *spans, strict=True
+                ):
+                    meta |= {"count": count, "windows": count, "starttime": starts[first], "endtime": ends[last]}
+                    if self.left_out and (lost := self._left_out_of(meta["source"], meta["receiver"])):
+                        meta["left_out"] = [str(item) for item in lost]
+                    yield meta
+
+        return lag_traces(data[:, 0], -options.lag_samples * delta, delta, metas(), steps)

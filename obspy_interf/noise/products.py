@@ -4,9 +4,9 @@ import numpy as np
 
 from ..core.operators import Transform
 from ..core.resources import thread_count, thread_map
-from ..kernels.cross import BLOCK, mix_products, packed_length, sum_products
+from ..kernels.cross import BLOCK, mix_products, packed_length, sum_products, sum_quotients
 from ..kernels.simd import WIDTH, scratch
-from .options import NoiseOptions, batch_size
+from .options import BATCH, NoiseOptions, batch_size
 
 SUMS_SIZE = 24e6
 """About the most memory that the sums of one `Products` take, in bytes."""
@@ -68,3 +68,33 @@ class Products:
         list(thread_map(multiply, [(low, min(low + share, bins)) for low in range(0, bins, share)]))
         list(thread_map(invert, range(0, len(out), size)))
         return out
+
+
+def quotients(
+    spectra: np.ndarray, terms: tuple[np.ndarray, np.ndarray], windows: np.ndarray, options: NoiseOptions
+) -> np.ndarray:
+    """Return (links, lags): the deconvolutions or coherences of links, summed over a mask (links, windows).
+
+    Each window has its own divisor, so these cannot be made from `Products`. ``terms`` are the channels and the weights
+    that make up each end, both (links, ends, 2).
+    """
+    channels, weights = np.ascontiguousarray(terms[0]), np.ascontiguousarray(terms[1], np.float32)
+    bins, by_source = spectra.shape[-1], options.operator == "deconvolution"
+    vectors = -(-bins // WIDTH)
+
+    def some(first: int) -> np.ndarray:
+        own = slice(first, first + BATCH)
+        cross, work = np.empty((len(windows[own]), vectors * WIDTH), np.complex64), scratch(5 * vectors + 1, np.float32)
+        sum_quotients(
+            spectra,
+            channels[own],
+            weights[own],
+            windows[own],
+            by_source,
+            options.water_level,
+            work,
+            cross.view(np.float32),
+        )
+        return options.transform.inverse(cross[:, :bins])
+
+    return np.concatenate(list(thread_map(some, range(0, len(windows), BATCH))))

@@ -13,7 +13,7 @@ from ..kernels.cross import add_windows
 from .common_mode import CommonMode
 from .options import NoiseOptions, batch_size
 from .plan import Links, Member
-from .products import Products, links_at_a_time, tile_order
+from .products import Products, links_at_a_time, quotients, tile_order
 from .windows import Batch, Windower, transformed, whitened_parts
 
 
@@ -191,22 +191,26 @@ class Spectra:
                 counts[members, k] = count = shared[:, start:stop].sum(axis=1)
                 if not count.any():
                     continue
-                if products is None:
-                    jobs = [(group[[i]], start + np.flatnonzero(own[start:stop])) for i, own in enumerate(shared)]
-                    sums = np.array(list(thread_map(lambda job: self._sum(*job), jobs)))
-                else:
+                if products is not None:
                     sums = products.correlations(start, stop)
+                elif options.arcsine:  # it is taken of each row
+                    jobs = [(group[[i]], start + np.flatnonzero(own[start:stop])) for i, own in enumerate(shared)]
+                    sums = np.array(list(thread_map(lambda job: self._sum_of_rows(*job), jobs)))
+                else:
+                    within = np.zeros(len(self.numbers), bool)
+                    within[start:stop] = True
+                    sums = quotients(self.values, self._terms(group), np.ascontiguousarray(shared & within), options)
                 sums /= np.maximum(count, 1, dtype=np.float32)[:, None]
                 data[members, k] = sums
         scales = np.ones(len(links)) if options.arcsine else self._scales(links)
         return rescale(data, scales[:, None, None], in_place=True), counts
 
-    def _sum(self, link: Links, places: np.ndarray) -> np.ndarray:
-        """Return the sum of a link's rows the slow way, window by window: unscaled, except under the arcsine law."""
-        if self.options.arcsine and places.size:
-            return self.rows(link, places).sum(axis=0)
-        (channels,), (weights,) = self._terms(link)
-        return self.options.transform.inverse(self._cross(channels, weights, places).sum(axis=0))
+    def _sum_of_rows(self, link: Links, places: np.ndarray) -> np.ndarray:
+        return (
+            self.rows(link, places).sum(axis=0)
+            if places.size
+            else np.zeros(len(self.options.transform.lags), np.float32)
+        )
 
     def _products(self, links: Links) -> Products:
         channels, weights = self._terms(links)

@@ -9,6 +9,7 @@ import numpy as np
 from obspy import Stream, Trace
 
 from ..core.errors import InterfError, Omission, nothing_left, warn_left_out
+from ..core.fourier import to_single
 from ..core.ids import KIND_LETTERS, SCALARS, sensor_kind, split_id, unmoved
 from ..core.resources import require_memory
 from ..core.traces import as_traces, provenance
@@ -76,7 +77,7 @@ class Windower:
         self.sensor, self.letters, self.options, self._common = sensor, letters, options, common or {}
         output = options.remove_response or None
         self._conditioner = Conditioner(
-            sensor, letters, options.grid, options.corners, options.npts, output, segments=segments
+            sensor, letters, options.grid, options.corners, options.npts, output, segments=segments, single=True
         )
         self.left_out = list(self._conditioner.left_out)
 
@@ -119,20 +120,17 @@ class Windower:
         scales = np.ones(len(numbers))
         if options.weighting == "onebit":
             (normalization.fine_one_bit if options.oversampled else one_bit)(data, out)
-            return Batch(numbers, out, scales)
-        if options.weighting == "adaptive":
+        elif options.weighting == "adaptive":
             return Batch(numbers, out, *options.adaptive.quieten(data, out))
-        if options.weighting == "phase":
-            data = normalization.phases(data, options.transform.nfft)
+        elif options.weighting == "phase":
+            normalization.phases(data, options.transform.bins, out)
         elif options.weighting == "ram":
-            tapers = self._conditioner.tapers(numbers * options.step)
-            data = normalization.running_absolute_mean(
-                data, tapers, round(options.ram_window * options.sampling_rate / 2)
+            half = round(options.ram_window * options.sampling_rate / 2)
+            normalization.running_absolute_mean(
+                data, *self._conditioner.kinds_of_taper(numbers * options.step), half, out
             )
         else:
-            data = normalization.clipped(data, options.clip) if options.weighting == "clip" else data
-            scales = np.ldexp(1.0, np.frexp(np.abs(data).max(axis=(0, 2)))[1])
-        np.divide(data, scales[:, None], out=out[..., : data.shape[-1]])
+            scales = to_single(normalization.clipped(data, options.clip) if options.weighting == "clip" else data, out)
         return Batch(numbers, out, scales)
 
     def _report_gaps(self, covered: np.ndarray, within: range | None) -> None:

@@ -12,6 +12,7 @@ from obspy import UTCDateTime
 
 from ..core.errors import InterfError, Omission
 from ..core.filters import butterworth, fast_length, ramp
+from ..core.fourier import series, spectrum, to_single
 from ..kernels import filtering
 from ..kernels.simd import scratch
 from .response import inverse_filter, is_complete
@@ -72,7 +73,8 @@ class Conditioner:
     Each unbroken run in a window is detrended and tapered, then the window is band-passed with zero phase, with the
     response removed if ``output`` names a ground motion. Missing samples come back as zeros. The taper is two of the
     longest periods, but no more than a twentieth of the window, or ``taper`` s. ``segments`` takes the place of
-    the traces of a sensor with one channel: they are clean, sorted and on the grid already.
+    the traces of a sensor with one channel: they are clean, sorted and on the grid already. With ``single``,
+    responses are removed in float32, whose rounding is that of a 24-bit digitiser, in a third of the time.
     """
 
     def __init__(
@@ -87,6 +89,7 @@ class Conditioner:
         flat_is_missing: bool = True,
         taper: float = math.inf,
         segments: list[Segment] | None = None,
+        single: bool = False,
     ) -> None:
         if output:
             require_responses(sensor, letters)
@@ -100,7 +103,7 @@ class Conditioner:
                 self.left_out += lost
             self._segments[name] = [Segment(first, _plain(data)) for first, data in own]
         self._firsts = {name: np.array([part.first for part in own]) for name, own in self._segments.items()}
-        self._setups = sensor.setups
+        self._setups, self._single = sensor.setups, single
         spans = [(*span, i) for i, setup in enumerate(sensor.setups) for span in self._recorded(setup)]
         self._spans = np.array(spans, np.int64).reshape(-1, 3).T.copy()
         self._inverses: dict[tuple[str, int], np.ndarray] = {}
@@ -143,6 +146,13 @@ class Conditioner:
             weights[row, start:stop] = 1
             filtering.taper(weights[row, start:stop], self._rise)
         return weights
+
+    def kinds_of_taper(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return `tapers` with just one row for all unbroken windows, and the row of each window."""
+        runs, labels = self._runs(starts), np.arange(len(starts))
+        labels[runs.row[runs.stop - runs.start == self.npts]] = -1
+        _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
+        return self.tapers(starts[firsts]), which
 
     def windows(self, starts: Starts) -> np.ndarray:
         """Return the windows that begin at these grid numbers, as float64 (components, windows, samples)."""
@@ -195,4 +205,13 @@ class Conditioner:
             self._inverses[name, id(setup)] = inverse_filter(
                 setup.responses[name], self.output, frequencies, self.band, self.grid.delta, name
             )
-        windows[:] = np.fft.irfft(np.fft.rfft(windows, nfft) * self._inverses[name, id(setup)], nfft)[:, : self.npts]
+        inverse = self._inverses[name, id(setup)]
+        if not self._single:
+            windows[:] = np.fft.irfft(np.fft.rfft(windows, nfft) * inverse, nfft)[:, : self.npts]
+            return
+        padded, size, used = np.empty((len(windows), nfft), np.float32), np.abs(inverse).max(), np.flatnonzero(inverse)
+        padded[:, self.npts :] = 0
+        scales, bins = to_single(windows[None], padded[None]), slice(int(used[0]), int(used[-1]) + 1)
+        spectra = spectrum(padded, bins)
+        spectra *= (inverse[bins] / size).astype(np.complex64)
+        np.multiply(series(spectra, bins, nfft, self.npts), size * scales[:, None], out=windows)

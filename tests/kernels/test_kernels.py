@@ -10,7 +10,7 @@ from obspy_interf.core import fourier
 from obspy_interf.core.filters import bandpass_gain, butterworth, fast_length
 from obspy_interf.core.operators import Transform
 from obspy_interf.kernels.filtering import LANES, cut_runs, filter_both_ways
-from obspy_interf.kernels.weighting import running_mean
+from obspy_interf.kernels.weighting import running_sum
 from obspy_interf.noise.products import Products
 from tests.probes import assert_same, correlate, pair
 
@@ -66,10 +66,12 @@ def test_transforms_equal_numpys(nfft, rows):
         assert_same(series, np.fft.irfft(kept, nfft, norm="forward")[..., lags], 1e-6)
 
 
-def test_running_mean_shortens_at_the_ends():
-    out = np.empty((1, 4))
-    running_mean(np.array([[1.0, 2, 3, 10]]), 1, out)
-    np.testing.assert_allclose(out[0], [1.5, 2, 5, 6.5])
+@pytest.mark.parametrize("half", [0, 1, 3, 4, 9])
+def test_running_sum_shortens_at_the_ends(half):
+    x = np.array([[1.0, 2, 3, 10]])
+    expected = [x[0, max(t - half, 0) : t + half + 1].sum() for t in range(4)]
+    running_sum(x, half)
+    np.testing.assert_allclose(x[0], expected)
 
 
 def test_fast_length_is_the_next_even_smooth_number():
@@ -84,14 +86,16 @@ def test_kernels_work_from_several_threads_at_once():
     assert all(np.array_equal(result, results[0]) for result in results)
 
 
-def test_a_kernel_compiles_with_nowhere_to_cache_and_says_so():
+@pytest.mark.parametrize("patience", [0, 1000])
+def test_a_kernel_compiles_with_nowhere_to_cache_and_says_so_if_that_is_long(patience):
     # A function with no source file has no place for a cache, like one in a read-only installation and home.
     code = (
         "from obspy_interf.kernels.jit import kernel\n"
+        f"import obspy_interf.kernels.jit as jit; jit.LONG_WAIT = {patience}\n"
         "space = {'__name__': 'obspy_interf.kernels.made_up'}\n"
         "exec(compile('def twice(x): return 2 * x', 'missing.py', 'exec'), space)\n"
         "print(kernel(space['twice'])(21))"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "42"
-    assert "compiling" in done.stderr
+    assert ("compiling" in done.stderr) == (not patience)
