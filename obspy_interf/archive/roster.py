@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,16 +17,19 @@ from ..core.errors import Omission, nothing_left, warn_left_out
 from ..core.geometry import Site
 from ..core.ids import SCALARS, channel_kind, sensor_id, sensor_kind, split_id, unmoved
 from ..core.traces import as_traces
+from ..io.asdf import is_asdf
 from ..io.stations import load_metadata
 from ..io.waveforms import find_files, read_file
 from ..measurements.results import Measurement
 from ..records.history import Setup
 from ..records.merging import ORIENTATION, POSITION, RESPONSE, UNITS, describe_response, short_date
+from ..records.metadata import FOREVER
 from ..records.moves import extent, split_moves
 from ..records.places import describe_site, mixed_frames
 from ..records.sensors import Sensor, channel_objection, describe_sensors
 from . import layout
 from .catalog import Entry, scan
+from .remote import Remote, is_address
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -152,27 +156,31 @@ def _stand_ins(entries: Sequence[Entry]) -> list[Trace]:
     """Return traces without samples that cover the times of some entries."""
     spans: list[list[Any]] = []
     for entry in sorted(entries, key=lambda entry: (entry.id, entry.start)):
-        if spans and spans[-1][0] == entry.id and entry.start <= spans[-1][2] + _BRIDGED:
+        if spans and spans[-1][0] == entry.id and entry.start <= spans[-1][2] + _BRIDGED and spans[-1][3] == entry.site:
             spans[-1][2] = max(spans[-1][2], entry.end)
         else:
-            spans.append([entry.id, entry.start, entry.end])
+            spans.append([entry.id, entry.start, entry.end, entry.site])
     headers = (
         dict(zip(("network", "station", "location", "channel"), split_id(name), strict=True))
-        | {"starttime": UTCDateTime(ns=start), "npts": max((end - start) // 10**9, 1)}
-        for name, start, end in spans
+        | {"starttime": UTCDateTime(ns=start), "npts": max((end - start) // 10**9, 1), "coordinates": site.fields()}
+        for name, start, end, site in spans
     )
     return [Trace(header=header) for header in headers]
 
 
 def _headers(inputs: Any, inventory: Any, progress: bool) -> tuple[list[Trace], list[Omission]]:
     """Return the traces of some files without their samples, and the files that cannot be read."""
-    listed = inventory if isinstance(inventory, list | tuple) else [inventory]
-    given = [path for path in listed if isinstance(path, str | os.PathLike) and os.path.isfile(path)]
-    paths = find_files(inputs, given, skip_folders_with=layout.ROOT_FILE)
-    catalog = scan(paths, Path(os.devnull), "reading headers" if progress else None)
-    described = sorted({entry.path for entry in catalog.entries if entry.whole})  # their headers may hold metadata
-    traces = [trace for path in described for trace in read_file(path, headonly=True)[0]]
-    return traces + _stand_ins([entry for entry in catalog.entries if not entry.whole]), catalog.bad_files
+    sources, listed = ([*value] if isinstance(value, list | tuple) else [value] for value in (inventory, inputs))
+    given = [path for path in sources if isinstance(path, str | os.PathLike) and os.path.isfile(path)]
+    local = [item for item in listed if not is_address(item)]
+    paths = find_files(local, [path for path in given if not is_asdf(path)], skip_folders_with=layout.ROOT_FILE)
+    with tempfile.TemporaryDirectory() as spool:
+        remote, label = Remote(Path(spool)), "reading headers" if progress else None
+        objects = [found for item in filter(is_address, listed) for found in remote.list(item, (-FOREVER, FOREVER))]
+        catalog = scan(paths, Path(spool, layout.HEADER_CACHE), label, objects, remote)
+    described = {entry.path for entry in catalog.entries if entry.described}.intersection(paths)
+    traces = [trace for path in sorted(described) for trace in read_file(path, headonly=True)[0]]
+    return traces + _stand_ins([entry for entry in catalog.entries if entry.path not in described]), catalog.bad_files
 
 
 def survey_sensors(inputs: Any, inventory: Any, progress: bool) -> tuple[SensorList, list[Omission]]:

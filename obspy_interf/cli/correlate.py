@@ -52,7 +52,10 @@ def _download_only(options: dict[str, Any], dry_run: bool) -> None:
     help="A TOML file of these options. Flags win.",
 )
 @click.option(
-    "--inventory", multiple=True, metavar="PATH", help="StationXML (a file or a folder), dataless SEED or a table."
+    "--inventory",
+    multiple=True,
+    metavar="PATH",
+    help="A table, StationXML, dataless SEED, RESP or pole-zero files, or a folder of them. May be repeated.",
 )
 @click.option("--out", metavar="FOLDER", help="The store to make or add to.  [required]")
 @click.option("--window", type=Duration(), help="The length of a window, in s.  [required for a new store]")

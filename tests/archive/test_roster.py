@@ -47,3 +47,11 @@ def test_the_command_prints_a_line_for_each_sensor_and_saves_what_the_function_g
     assert [float(row["longitude"]) for row in saved] == [10, 10, 10.02, 10.03]
     Path("broken.mseed").write_bytes(b"\1" * 99)
     assert CliRunner().invoke(main, "stations day.mseed broken.mseed").exit_code == 3
+
+
+def test_files_at_an_address_are_listed_like_local_ones(tmp_path):
+    pytest.importorskip("fsspec")
+    STREAM.select(station="B").write(str(tmp_path / "day.mseed"), "MSEED")
+    local, remote = (oi.list_sensors(inputs, inventory(B=SOUND)) for inputs in (tmp_path, f"file://{tmp_path}"))
+    assert str(remote) == str(local)
+    assert local.sensors == ("XX.B..BH",)
