@@ -11,6 +11,7 @@ KIND_LETTERS = {"P": PRESSURE, "S": STRAIN, "J": ROTATION}
 """The components that are not ground motion. Each is held where a seismometer's Z is; J is rotation about Z."""
 
 _INSTRUMENTS = {"D": PRESSURE, "S": STRAIN, "V": STRAIN, "J": ROTATION}  # SEED's instrument codes
+_NICKNAMES = {"HYD": PRESSURE, "DAS": STRAIN}
 _WORDS = {
     **dict.fromkeys(("UD", "U-D", "UU", "UP", "VERT", "VERTICAL"), "Z"),
     **dict.fromkeys(("NS", "N-S", "NN", "NORTH"), "N"),
@@ -27,6 +28,10 @@ def split_id(seed_id: str) -> tuple[str, str, str, str]:
     return network, station, "" if location == "--" else location, channel
 
 
+def _instrument(code: str) -> str:
+    return _NICKNAMES.get(code.upper()) or _INSTRUMENTS.get(code[1:2].upper(), MOTION)
+
+
 @lru_cache(4096)
 def split_channel(channel: str) -> tuple[str, str]:
     """Return the code of a channel's sensor, and the letter that tells it from that sensor's other channels.
@@ -36,7 +41,7 @@ def split_channel(channel: str) -> tuple[str, str]:
     """
     if spelt := _SPELT_OUT.fullmatch(channel.strip().upper()):
         return "U" + spelt[2], _WORDS[spelt[1]]
-    if len(channel) == 3 and _INSTRUMENTS.get(channel[1].upper()) in SCALARS:
+    if len(channel) == 3 and _instrument(channel) in SCALARS:
         return channel, "Z"
     return channel[:-1].rstrip(), channel[-1:].upper()
 
@@ -56,7 +61,7 @@ def unmoved(sensor: str) -> str:
 def sensor_kind(sensor: str) -> str:
     """Return what a sensor measures, by the instrument code in its id."""
     code = unmoved(sensor).rsplit(".", 1)[-1] if sensor.count(".") >= 3 else ""
-    kind = _INSTRUMENTS.get(code[1:2].upper(), MOTION)
+    kind = _instrument(code)
     return kind if len(code) == (3 if kind in SCALARS else 2) else MOTION
 
 

@@ -23,7 +23,9 @@ from tests.records.test_merging import PLAIN, flat, scaled
 SEA = [record("A"), record("XX.A..BDH", 0.5), record("B", 2), record("XX.B..BDH", 3)]
 
 
-@pytest.mark.parametrize(("code", "components"), [("BDH", "PP"), ("HDF", "PP"), ("HSF", "SS"), ("HJZ", "ZZ")])
+@pytest.mark.parametrize(
+    ("code", "components"), [("BDH", "PP"), ("HDF", "PP"), ("DAS", "SS"), ("HSF", "SS"), ("HJZ", "ZZ")]
+)
 def test_one_kind_alone_needs_no_option(code, components):
     traces = [record(f"XX.A..{code}"), record(f"XX.B..{code}", DELAY)]
     pairs = correlate(traces)
