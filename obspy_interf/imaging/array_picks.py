@@ -31,6 +31,9 @@ class Pick(NamedTuple):
         )
 
 
+_UNSEEN = Pick(np.nan, np.nan, 0.0, False)
+
+
 def _modes(frequencies: np.ndarray, picks: list[list[Pick]]) -> list[Mode]:
     table = np.tile([1.0, 0, 0, 0], (len(picks), max(map(len, picks)), 1))
     for row, found in zip(table, picks, strict=True):
@@ -130,14 +133,11 @@ class Picker:
         modes = _modes(lattice, list(thread_map(waves, lattice.tolist())))
 
         def on_mode(frequency: float) -> Pick:
-            found = waves(frequency)
-            if number >= len(modes):
-                return found[0]._replace(valid=False)
-            mode = modes[number]
+            if number >= len(modes) or modes[number].gap(np.log(frequency)) > _NEAR:
+                return _UNSEEN
+            mode, found = modes[number], waves(frequency)
             expected = float(np.exp(np.interp(np.log(frequency), mode.logs, mode.places)))
             pick = min(found, key=lambda pick: abs(np.log(pick.velocity / expected)))
-            if mode.gap(np.log(frequency)) < _NEAR and pick.is_on(mode, frequency):
-                return pick
-            return Pick(expected, float(np.ptp(self.trials)), 0.0, False)
+            return pick if pick.is_on(mode, frequency) else _UNSEEN
 
         return list(thread_map(on_mode, frequencies.tolist()))

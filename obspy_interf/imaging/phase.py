@@ -40,6 +40,7 @@ class PhaseVelocity(Measurement):
         In Hz.
     velocity : ndarray
         The phase velocity of the strongest wave or of the mode, in m/s. It may lie between two trial velocities.
+        It is NaN where the mode that was asked for is not seen.
     uncertainty : ndarray
         Its standard error from the misfit of the traces, in m/s.
     quality : ndarray

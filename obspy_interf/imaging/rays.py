@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..maps.grid import Grid, separations, unit_vectors
 
-_STEPS_PER_CELL = 4  # along a path: its length in a cell is then right to an eighth of the cell
+_STEPS_PER_CELL = 3  # along a path: its length in a cell is then right to a sixth of the cell
 _POINTS_PER_COURSE = 9  # enough to draw a great circle, and to find its furthest latitude
 _POINTS_AT_A_TIME = 2**18  # some tens of MB
 

@@ -29,7 +29,7 @@ _FINEST = 0.25  # in wavelengths: rays say nothing true about finer detail, so a
 _LEAST_ERROR = 1e-3  # relative: no straight ray explains a velocity better
 _OUTLYING = 4.5  # robust standard deviations: Gaussian errors get there once in 100,000 paths
 _HARMLESS = 0.01  # a path that misses the map by less than this is kept, however precise the others
-_UNRESOLVED = 0.15  # the share of the map's contrast by which a path as short as the smoothing may miss it
+_UNRESOLVED = 0.15  # of the map's change over one smoothing length: what a path along a sharp edge may miss it by
 _ROUNDS = 4  # of dropping outliers and inverting again
 _SETTLED = 1e-3  # the share of the paths that may still change sides when that stops
 
@@ -89,7 +89,7 @@ def _invert(
 ) -> tuple[_Solution, np.ndarray]:
     """Invert for slowness, without the outlying paths. Also return by how much each of those missed, or 0."""
     kernels, typical = ray_kernels(grid, ends), float(np.median(velocity))
-    lengths, data = separations(ends[:, 0], ends[:, 1], grid.geographic), typical / velocity - 1
+    data = typical / velocity - 1
     # Every path also has errors that no pick can see, so none counts for more than twice the median one.
     errors = np.hypot(errors, max(np.median(errors), _LEAST_ERROR)) / np.sqrt(2)
     outlying = np.zeros(len(data), bool)
@@ -98,7 +98,8 @@ def _invert(
         problem = Inversion(grid, kernels[kept], errors[kept])
         length = smoothing or problem.choose_smoothing(data[kept], _FINEST * typical / frequency)
         fitted = kernels @ (model := problem.solve(data[kept], length))
-        unresolved = _UNRESOLVED * fitted[kept].std() * np.minimum(max(length, grid.cell) / lengths, 2)
+        steepness = np.hypot(*np.gradient(model.reshape(grid.shape))).ravel() * max(length / grid.cell, 1)
+        unresolved = _UNRESOLVED * (kernels @ steepness)
         outlying = _outlying(data - fitted, errors, kept, unresolved)
         if np.mean(outlying == kept) <= _SETTLED or (~outlying).sum() < _FEWEST_PATHS:
             break
