@@ -1,12 +1,10 @@
 """``obspy-interf dispersion-curves`` and ``obspy-interf velocity-map``."""
 
-import sys
-from contextlib import redirect_stdout
 from typing import Any
 
 import click
 
-from .common import FILE, PARTLY_DONE, open_results, save_figure, selection_options
+from .common import FILE, PARTLY_DONE, open_results, selection_options
 from .dispersion import curve_options, log_frequencies
 from .measuring import report
 
@@ -117,11 +115,4 @@ def velocity_map(
         result = result.curve(**dict(zip(result._axis_names, at, strict=True)))
     elif show == "checkerboard":
         result = result.checkerboard(square)
-    if out is None:
-        report([result], None, None)
-    else:
-        result.write(out)
-        click.echo(f"Wrote {out}")
-    if figure is not None:
-        with redirect_stdout(sys.stdout if out else sys.stderr):
-            save_figure(result.plot(**{} if at or show == "checkerboard" else {"show": show}), figure)
+    report([result], out, figure, lambda _: result.plot(**{} if at or show == "checkerboard" else {"show": show}))

@@ -83,8 +83,10 @@ class _Network:
         """Have these pairs in memory, and no others."""
         self._held = {number: self._held[number] for number in numbers if number in self._held}
         missing = sorted(set(numbers) - set(self._held))
-        for number, item in zip(missing, self.source.read(missing), strict=True):
+        for number, item in self.source.read(missing):
             self._held[number] = self._attempt(number, self._stack, item)
+        for number in set(missing) - set(self._held):
+            self._held[number], self.failed[number] = None, Omission(pair_name(self.keys[number]), "it has no data")
 
     def samples(self) -> dict[str, list[Stack]]:
         """Return some usable stacks of each kind of components that is measured, or that is a partner of one."""

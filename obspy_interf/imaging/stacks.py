@@ -19,13 +19,12 @@ from ..core.resources import require_memory
 from ..gathers.gather import samples
 from ..measurements.each import listed, pair_name, pair_of
 from ..measurements.height import height_caution
-from ..measurements.lags import first_lag, no_distance, trace_delta, trace_distance
+from ..measurements.lags import first_lag, no_distance, trace_delta
 from ..measurements.saved import as_stacks, trace_fields
 from ..measurements.series import series_of
 
-SUBSTACKS = 4
-"""Rows are averaged into this many consecutive parts: the fewest that give a usable scatter, for each costs an FFT."""
-
+_SUBSTACKS = 4  # rows are averaged into this many consecutive parts; their scatter is pooled over frequency besides
+_SUBSTACKS_TO_MAKE = 2  # where there are no rows yet: each costs as much as the stack itself
 _TAPER = 0.02  # of the trace, at each end
 _PAST_SLOWEST = 2  # lags are kept to this many times the latest arrival, to measure the noise after it
 _PAST_TYPICAL = 10  # and to this many times a typical one, for a wavelength's filter is as long as its travel time
@@ -123,15 +122,16 @@ def prepare(item: Trace | Correlogram, distance: float | None = None, start: flo
 
 
 def _of_trace(item: Trace, distance: float | None, start: float | None) -> Stack:
-    name = item.id.strip(".") or "The trace"
-    if distance is None and (distance := trace_distance(item)) is None:
+    meta = trace_fields(item)
+    name = str(meta.get("receiver") or "").strip(".") or "The trace"
+    if distance is None and (distance := meta["distance"]) is None:
         raise no_distance(item, name, "pass distance=")
     if start is None and (start := first_lag(item)) is None:
         raise InterfError(f"{name} starts at {item.stats.starttime}, which is no lag: pass the source's origin=.")
     data, remark = samples(item)
     if data is None:
         raise InterfError(f"{name} cannot be used: {remark}.")
-    meta = trace_fields(item) | {"distance": distance}
+    meta["distance"] = distance
     steps, lost = tuple(item.stats.get("processing", ())), (Omission(item.id, remark),) if remark else ()
     return _scaled(data[None], start, trace_delta(item), meta, steps, lost)
 
@@ -140,9 +140,9 @@ def _of_rows(rows: Correlogram, distance: float | None, start: float | None) -> 
     if distance is None and (distance := rows.meta.get("distance")) is None:
         raise InterfError("The correlogram has no distance: correlate with an inventory, or pass distance= in m.")
     used = np.flatnonzero(rows.weights)
-    parts = np.array_split(used, min(len(used), SUBSTACKS))
+    parts = np.array_split(used, min(len(used), _SUBSTACKS))
     shares = np.array([rows.weights[part].sum() for part in parts]) / rows.weights.sum()
-    data = np.array([rows.weights[part] @ rows.data[part] / rows.weights[part].sum() for part in parts])
+    data = np.array([(rows.weights[part] / rows.weights[part].sum()) @ rows.data[part] for part in parts])
     if len(parts) > 1:
         mean = shares @ data
         data = np.vstack([mean, (data - mean) * np.sqrt(shares / (len(parts) - 1))[:, None]])
@@ -165,25 +165,22 @@ class Source:
         if isinstance(pairs, Pairs):
             self.keys: list[Key] = list(pairs)
             return
-        groups: dict[Any, list[Any]] = {}
+        groups: dict[tuple[Key, Any], list[Any]] = {}
         items = listed(pairs)
         traces = iter(as_stacks(item for item in items if isinstance(item, Trace)))
         for number, item in enumerate(next(traces) if isinstance(item, Trace) else item for item in items):
-            key = pair_of(item)
+            key = pair_of(meta := trace_fields(item) if isinstance(item, Trace) else item.meta)
             named = key[0] and isinstance(item, Trace)
-            groups.setdefault((key, np.float32(trace_distance(item) or 0)) if named else number, []).append(item)
-        self._groups = list(groups.values())
-        self.keys = [pair_of(group[0]) for group in self._groups]
+            groups.setdefault((key, f"{meta['distance'] or 0:.5g}" if named else number), []).append(item)
+        self._groups, self.keys = list(groups.values()), [key for key, _ in groups]
 
-    def read(self, numbers: Sequence[int]) -> Iterator[Any]:
-        """Yield the pairs at these places in ``keys``, for `stack`."""
-        if isinstance(self._pairs, Pairs):
-            for batch in (
-                self._pairs._substacks([self.keys[number] for number in numbers], SUBSTACKS) if numbers else ()
-            ):
-                yield from batch
-            return
-        yield from (self._groups[number] for number in numbers)
+    def read(self, numbers: Sequence[int]) -> Iterator[tuple[int, Any]]:
+        """Yield each of these places in ``keys`` that has data, and what `stack` takes for it."""
+        if not isinstance(self._pairs, Pairs):
+            yield from ((number, self._groups[number]) for number in numbers)
+        elif places := {self.keys[number]: number for number in numbers}:
+            for batch in self._pairs._substacks(list(places), _SUBSTACKS_TO_MAKE):
+                yield from ((places[pair_of(rows)], rows) for rows in batch)
 
     @staticmethod
     def stack(item: Any) -> Stack:

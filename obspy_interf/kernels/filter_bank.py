@@ -7,11 +7,12 @@ the standard deviation of its envelope in time, ``1 / (2 π width)``.
 import numpy as np
 
 from .jit import inlined, kernel
+from .simd import WIDTH, load, splat, store
 
 PEAKS = 4
 """Kept of each envelope: enough for the fundamental mode, two overtones and a stray."""
 
-_REACH = 4.5  # in widths: a filter has fallen to 4e-5 there
+_REACH = 4.0  # in widths: a filter has fallen to 3e-4 there
 _LEVELLING = 0.15  # the width of a spectrum's smoothing over the frequency: it spans J0's ripple from one wavelength on
 _LEVELLINGS = 4  # smoothing lessens a steep slope, so each round leaves about half of it for the next
 _WATER_LEVEL = 1e-11  # of the highest power: near the rounding of single precision
@@ -50,12 +51,15 @@ def levelling(power: np.ndarray, df: float, centres: np.ndarray) -> np.ndarray:
                 total, weight = total + gain * (power[b] + floor) * gains[b] * gains[b], weight + gain
                 gain, ratio = gain * ratio, ratio * bend
             logs[row] = -0.5 * np.log(total / weight)
-        row = 1
-        for b in range(len(power)):
-            while row < len(centres) - 1 and centres[row] < b * df:
-                row += 1
-            share = min(max((b * df - centres[row - 1]) / (centres[row] - centres[row - 1]), 0.0), 1.0)
-            gains[b] *= np.exp(logs[row - 1] + share * (logs[row] - logs[row - 1]))
+        b = 0
+        for row in range(len(centres)):  # between two centres, the gain grows by one ratio from bin to bin
+            rate = (logs[row] - logs[row - 1]) / (centres[row] - centres[row - 1]) if row else 0.0
+            factor, ratio = np.exp(logs[row] - rate * (centres[row] - b * df)), np.exp(min(rate * df, 100.0))
+            while b < len(power) and b * df < centres[row]:
+                gains[b], factor, b = gains[b] * factor, factor * ratio, b + 1
+        factor = np.exp(logs[-1])
+        for rest in range(b, len(power)):
+            gains[rest] *= factor
     return gains
 
 
@@ -63,23 +67,26 @@ def levelling(power: np.ndarray, df: float, centres: np.ndarray) -> np.ndarray:
 def envelope(spectra: np.ndarray, df: float, centre: float, width: float, turns: np.ndarray) -> np.ndarray:
     """Return the filtered power summed over (sides, bins) spectra, at times given as ``exp(2 π i df time)``."""
     first, last = _bins(spectra.shape[1], df, centre, width)
-    work = np.zeros((5, len(turns)), np.float32)
-    cosines, sines, real, imaginary, power = work[0], work[1], work[2], work[3], work[4]
+    padded = -(-len(turns) // (2 * WIDTH)) * 2 * WIDTH
+    work, terms = np.zeros((3, padded), np.float32), np.empty((2, max(last - first, 0)), np.float32)
+    cosines, sines, power = work[0], work[1], work[2]
     for j in range(len(turns)):
         cosines[j], sines[j] = turns[j].real, -turns[j].imag
     for side in range(len(spectra)):
         gain, ratio, bend = _gaussian(first, df, centre, width)
-        for j in range(len(turns)):
-            real[j] = imaginary[j] = 0
-        for b in range(first, last):  # Horner's rule, at all the times side by side
-            x, y = np.float32(gain * spectra[side, b].real), np.float32(gain * spectra[side, b].imag)
+        for b in range(first, last):
+            terms[0, b - first], terms[1, b - first] = gain * spectra[side, b].real, gain * spectra[side, b].imag
             gain, ratio = gain * ratio, ratio * bend
-            for j in range(len(turns)):
-                u, v = real[j], imaginary[j]
-                real[j], imaginary[j] = u * cosines[j] - v * sines[j] + x, u * sines[j] + v * cosines[j] + y
-        for j in range(len(turns)):
-            power[j] += real[j] * real[j] + imaginary[j] * imaginary[j]
-    return power
+        for j in range(0, padded, 2 * WIDTH):  # Horner's rule, in two vectors so that neither waits for the other
+            c1, s1, c2, s2 = load(cosines, j), load(sines, j), load(cosines, j + WIDTH), load(sines, j + WIDTH)
+            u1 = v1 = u2 = v2 = splat(np.float32(0))
+            for b in range(last - first):
+                x, y = splat(terms[0, b]), splat(terms[1, b])
+                u1, v1 = x + u1 * c1 - v1 * s1, y + u1 * s1 + v1 * c1
+                u2, v2 = x + u2 * c2 - v2 * s2, y + u2 * s2 + v2 * c2
+            store(power, j, load(power, j) + u1 * u1 + v1 * v1)
+            store(power, j + WIDTH, load(power, j + WIDTH) + u2 * u2 + v2 * v2)
+    return power[: len(turns)]
 
 
 @inlined
@@ -121,7 +128,8 @@ def scan(
             turns[j], turn = turn, turn * onward
         power = envelope(spectra, df, centres[row], widths[row], turns)
         for j in range(1, count - 1):
-            if power[j] > power[j - 1] > 0 and power[j] >= power[j + 1] > 0:
+            near = times[2, row] - step < start + j * step < times[3, row] + step
+            if near and power[j] > power[j - 1] > 0 and power[j] >= power[j + 1] > 0:
                 rise, fall = np.log(float(power[j]) / power[j - 1]), np.log(float(power[j]) / power[j + 1])
                 shift = 0.5 * (rise - fall) / (rise + fall)
                 time, height = start + (j + shift) * step, power[j] * np.exp(0.25 * (rise - fall) * shift)
