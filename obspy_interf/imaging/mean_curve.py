@@ -33,6 +33,7 @@ _RULES = np.array(
 )  # for `strongest_ridge`: soil bends a curve by this much, and modes lie further off
 _FEWEST_POINTS = 4  # a third of an octave: anything shorter is chance
 _SMOOTHING = 0.2  # in log frequency, before a curve's slope is taken
+_EVERYWHERE = (1e-6, 1e6)  # Hz: the frequencies for which one velocity stands
 _SLOPES = (-1.5, 0.1)  # of log velocity against log frequency: group velocity is 0.4 to 1.1 times the phase velocity
 
 
@@ -68,9 +69,9 @@ def as_reference(given: Any, frequencies: np.ndarray) -> Reference:
     if hasattr(given, "valid") and np.ndim(given.valid) == 1:
         given = given.frequencies[given.valid], given.velocity[given.valid]
     try:
-        values = np.array(given(frequencies) if callable(given) else given, float)
+        values = np.array(given, float)
         if values.ndim < 2:
-            values = np.array(np.broadcast_arrays(frequencies, values))
+            values = np.array([frequencies, values] if values.ndim else [_EVERYWHERE, [values, values]])
         hertz, velocity = values if len(values) == 2 else values.T
     except (TypeError, ValueError):
         raise InterfError(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.errors import InterfError, Omission, check_choice, nothing_left, warn, warn_left_out
+from ..core.errors import InterfError, Omission, check_choice, nothing_left, summarize, warn, warn_left_out
 from ..core.pairs import Key
 from ..core.resources import progress, thread_map
 from ..core.traces import provenance
@@ -16,6 +16,7 @@ from ..maps.grid import pair_points
 from ..measurements.each import pair_name
 from .bessel import BENDS, check_phase
 from .curves import DispersionCurves
+from .directions import screen_directions
 from .group import Options, follow_group, pick_group
 from .mean_curve import Reference, as_reference, lattice, mean_phase_curve
 from .pair_phase import PARTNERS, follow_phase, pick_phases
@@ -54,6 +55,7 @@ class _Network:
                 "Correlate those components; for a group velocity, components= may name any."
             )
         self.unused, self.failed = list[Omission](), dict[int, Omission]()
+        self.remarks, self.steps = list[Omission](), tuple[str, ...]()
         self.chosen = [number for number in range(len(self.keys)) if self._wanted(self.keys[number])]
         numbers = {key: number for number, key in enumerate(self.keys) if key[0]} if kind == "phase" else {}
         partners = {n: numbers.get((*self.keys[n][:2], PARTNERS.get(self.keys[n][2], "none"))) for n in self.chosen}
@@ -97,8 +99,8 @@ class _Network:
         found = {name: [stack for n in kind if (stack := self._held.get(n))][:_SAMPLE] for name, kind in kinds.items()}
         return {name: stacks for name, stacks in found.items() if stacks}
 
-    def each(self, measure: Callable[[Stack, str, Stack | None], Any]) -> Iterator[tuple[int, Stack, Any]]:
-        """Yield the number, the stack and the result of every pair that can be measured, on all cores."""
+    def each(self, measure: Callable[[Stack, str, Stack | None], Any]) -> Iterator[tuple[Key, Any, Any]]:
+        """Yield the key, the metadata and the result of every pair that can be measured, on all cores."""
 
         def one(number: int) -> Any:
             stack, partner = self._held[number], self._held.get(self.partners.get(number, -1))
@@ -110,7 +112,16 @@ class _Network:
             done = thread_map(lambda task: list(map(one, task)), _parts(batch, _PER_TASK))
             for number, result in zip(batch, (result for task in done for result in task), strict=True):
                 if result is not None and (stack := self._held[number]):
-                    yield number, stack, result
+                    self.remarks += [Omission(pair_name(self.keys[number]), item.reason) for item in stack.left_out]
+                    self.steps = self.steps or stack.processing
+                    yield self.keys[number], stack.meta, result
+        if all(number in self.failed for number in self.chosen):
+            raise self.nothing()
+
+    @property
+    def lost(self) -> list[Omission]:
+        """What must be said: the pairs that could not be measured, and what was wrong with others."""
+        return [self.failed[number] for number in self.chosen if number in self.failed] + self.remarks
 
     def nothing(self) -> InterfError:
         """Make the error for a network of which no pair could be measured."""
@@ -148,8 +159,19 @@ def _mean_curve(
     return phase and phase.group
 
 
+def _guides(network: _Network, reference: Any, options: Options) -> tuple[np.ndarray, Guides]:
+    """Return the lattice of frequencies that all pairs share, and a curve to guide each kind of components."""
+    guides: dict[str, Reference | None] = {**_given_guides(reference, network.components, options.frequencies)}
+    if not (samples := network.samples()):
+        raise network.nothing()
+    hertz = lattice([stack for sample in samples.values() for stack in sample], options.velocities)
+    for name in samples.keys() - guides.keys():
+        guides[name] = _mean_curve(samples[name], name, network.kind, hertz, options.velocities)
+    return hertz, guides
+
+
 def _on_branches(
-    found: list[Any], kinds: np.ndarray, options: Options, frequencies: np.ndarray, guides: Guides
+    found: Sequence[Any], kinds: np.ndarray, options: Options, frequencies: np.ndarray, guides: Guides
 ) -> tuple[Picks, list[str]]:
     """Return the picks of each pair once its phase is on a branch, and what users should know about them."""
     picks, cautions = dict[int, Any](), list[str]()
@@ -165,6 +187,14 @@ def _on_branches(
                 "which biases short pairs and counts in their uncertainty. Noise along a line of stations gives +45°."
             )
     return Picks(*map(np.array, zip(*(picks[row] for row in range(len(found))), strict=True))), cautions
+
+
+def _say(cautions: Sequence[str], lost: Sequence[Omission]) -> None:
+    """Issue the one summary warning."""
+    if cautions:
+        warn("\n".join([*cautions, *[f"Left out:\n{summarize(lost)}"] * bool(lost)]))
+    else:
+        warn_left_out(lost)
 
 
 def dispersion_curves(
@@ -206,55 +236,43 @@ def dispersion_curves(
         With ``pairs``, and ``velocity``, ``uncertainty`` and ``valid`` as (pairs, frequencies).
     """
     kind = check_choice("kind", kind, _MIN_WAVELENGTHS)
-    shortest = _MIN_WAVELENGTHS[kind] if min_wavelengths is None else min_wavelengths
-    options = Options.checked(
-        frequencies, velocities, "both", None, shortest, _MIN_SNR[kind] if min_snr is None else min_snr
-    )
+    min_wavelengths = _MIN_WAVELENGTHS[kind] if min_wavelengths is None else min_wavelengths
+    min_snr = _MIN_SNR[kind] if min_snr is None else min_snr
+    options = Options.checked(frequencies, velocities, "both", None, min_wavelengths, min_snr)
     network = _Network(stacks, components, kind)
-    guides: dict[str, Reference | None] = {**_given_guides(reference, network.components, options.frequencies)}
-    if not (samples := network.samples()):
-        raise network.nothing()
-    hertz = lattice([stack for sample in samples.values() for stack in sample], options.velocities)
-    for name in samples.keys() - guides.keys():
-        guides[name] = _mean_curve(samples[name], name, kind, hertz, options.velocities)
+    hertz, guides = _guides(network, reference, options)
 
-    def measure(stack: Stack, name: str, partner: Stack | None) -> Any:
+    def follow(stack: Stack, name: str, partner: Stack | None) -> Any:
         if kind == "phase":
             return follow_phase(stack, name, options, hertz, guides, partner)
         return follow_group(stack, options, guides.get(name)).at(options.frequencies)
 
-    keys, metas, found, lost, cautions, steps = [], [], [], [], list[str](), ()
-    for number, stack, result in network.each(measure):
-        keys.append(key := network.keys[number])
-        metas.append(stack.meta)
-        found.append(result)
-        lost += [Omission(pair_name(key), item.reason) for item in stack.left_out]
-        steps = steps or stack.processing
-    if not found:
-        raise network.nothing()
-    distances = np.array([meta["distance"] for meta in metas], float)
-    if kind == "group":
-        picks = pick_group(Ridge(*np.stack(found, axis=1)), distances[:, None], options)
+    keys, metas, ridges = zip(*network.each(follow), strict=True)
+    kinds = np.array(list(map(_components, keys)))
+    distances, azimuths = (np.array([meta.get(name) for meta in metas], float) for name in ("distance", "azimuth"))
+    asked = Ridge(*np.stack([ridge.asked for ridge in ridges] if kind == "phase" else ridges, axis=1))
+    if kind == "phase":
+        picks, cautions = _on_branches(ridges, kinds, options, hertz, guides)
     else:
-        picks, cautions = _on_branches(found, np.array(list(map(_components, keys))), options, hertz, guides)
+        picks, cautions = pick_group(asked, distances[:, None], options), []
+    speeds = distances[:, None] / np.where((asked.stretch > 0) & (asked.time > 0), asked.time, np.nan)
+    for name in network.components:
+        cautions += filter(None, [screen_directions(picks, speeds, np.flatnonzero(kinds == name), azimuths, name)])
     if not picks.valid.any() and not cautions:
         cautions.append("No pick is valid: check the frequencies, the velocities, and .snr and .wavelengths.")
-    lost += (failed := [network.failed[number] for number in network.chosen if number in network.failed])
-    warn_left_out(lost)
-    if cautions:
-        warn("\n".join(cautions))
+    _say(cautions, network.lost)
     ends, geographic = pair_points(metas)
     rules = {"kind": kind, "min_wavelengths": options.min_wavelengths, "min_snr": options.min_snr}
     return DispersionCurves(
         kind=kind,
-        pairs=tuple(keys),
+        pairs=keys,
         frequencies=options.frequencies,
         **picks._asdict(),
         distances=distances,
         _ends=ends,
         _geographic=geographic,
-        _failed=len(failed),
+        _failed=len(network.lost) - len(network.remarks),
         cautions=tuple(cautions),
-        processing=(*steps, provenance("dispersion_curves", **rules)),
-        left_out=(*network.source.left_out, *lost, *network.unused),
+        processing=(*network.steps, provenance("dispersion_curves", **rules)),
+        left_out=(*network.source.left_out, *network.lost, *network.unused),
     )

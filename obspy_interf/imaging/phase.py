@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream
 
-from ..core.errors import InterfError, Omission, check_choice, warn_left_out
+from ..core.errors import InterfError, Omission, check_choice, warn, warn_left_out
 from ..core.pairs import Pairs
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
@@ -221,6 +221,8 @@ def phase_velocity(
     velocity, errors, quality, valid = map(np.array, zip(*picks, strict=True))
     heights = _heights(traces) if offsets is None else []
     warn_left_out(heights)
+    if mode is not None and np.isnan(velocity).all():
+        warn(f"Mode {mode} is not seen at any of these frequencies, between these velocities.")
     step = provenance("phase_velocity", method=method, side=side, components=traces.components, mode=mode)
     return PhaseVelocity(
         frequencies=hertz,

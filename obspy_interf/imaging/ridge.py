@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import matching
-from ..kernels.filter_bank import envelope, levelling, moments, scan
+from ..kernels.filter_bank import REACH, envelope, levelling, moments, scan
 from ..kernels.ridges import strongest_ridge
 
 _FIRST_FILTER = 3  # of the lattice: those before it are at under a tenth of a wavelength
 _MOST_WAVELENGTHS = 100  # a ridge is followed further only for frequencies that were asked for
-_HEADROOM = 1.5  # the lattice goes on by this factor past the highest frequency asked for
+_HEADROOM = 1.3  # the lattice goes on by this factor past the highest frequency asked for
 _IN_BAND = 1e-5  # of the highest power: the lattice covers what is above this, whatever was asked for
 _EXPECTED_WITHIN = 0.3  # of the reference's travel time: a peak that far off it has a quarter of the merit
 _MATCHED_WITHIN = 1.5  # in durations: where the compressed pulse must lie
@@ -94,7 +94,8 @@ class Analysis:
         self._df, self._span = signal.df, signal.span
         power = (np.abs(signal.spectra[0]).astype(float) ** 2).sum(axis=0)
         lattice = _lattice(power, signal.df, typical, highest)
-        count = min(int(2 * lattice[-1] / signal.df) + 8, len(power))
+        widest = matching.filter_widths(lattice[-1:], np.array([window[0] / 2]), alpha or 0.0, signal.df)[0]
+        count = min(int((lattice[-1] + REACH * widest) / signal.df) + 8, len(power))
         self._spectra = signal.spectra[..., :count] * levelling(power[:count], signal.df, lattice).astype(np.float32)
         track = self._track(lattice, window, typical, expected)
         self._centres, self._widths, self._ridge = self._measure(lattice, track, alpha or 0.0)

@@ -12,7 +12,9 @@ from .simd import WIDTH, load, splat, store
 PEAKS = 4
 """Kept of each envelope: enough for the fundamental mode, two overtones and a stray."""
 
-_REACH = 4.0  # in widths: a filter has fallen to 3e-4 there
+REACH = 4.0
+"""Of a filter, in widths: it has fallen to 3e-4 there."""
+
 _LEVELLING = 0.15  # the width of a spectrum's smoothing over the frequency: it spans J0's ripple from one wavelength on
 _LEVELLINGS = 4  # smoothing lessens a steep slope, so each round leaves about half of it for the next
 _WATER_LEVEL = 1e-11  # of the highest power: near the rounding of single precision
@@ -25,7 +27,7 @@ _INDEPENDENT = 2.5  # durations between independent samples of the power of filt
 
 @inlined
 def _bins(count: int, df: float, centre: float, width: float) -> tuple[int, int]:
-    return max(int((centre - _REACH * width) / df) + 1, 1), min(int((centre + _REACH * width) / df) + 1, count)
+    return max(int((centre - REACH * width) / df) + 1, 1), min(int((centre + REACH * width) / df) + 1, count)
 
 
 @inlined
