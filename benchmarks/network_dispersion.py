@@ -1,7 +1,7 @@
 """The accuracy of dispersion_curves and velocity_map: python benchmarks/network_dispersion.py
 
-Sweden needs OBSPY_INTERF_DATA. The other cases are modelled here, with disba's curves for an earth and with layouts that
-no constant was chosen on.
+Sweden needs OBSPY_INTERF_DATA. The other cases are modelled here, with the curves of disba, for an earth and layouts
+that no constant was chosen on.
 """
 
 import os

@@ -128,4 +128,4 @@ def group_velocity(
     def measure(item: Any) -> Any:
         return group.measure_group(item, checked, distance, origin, image=alone)
 
-    measure_each(measure, chain(first, batches), out, figure, image=False)
+    measure_each(measure, chain(first, batches), out, figure, None if alone else group.plot_together)
