@@ -21,7 +21,9 @@ if _TYPE_CHECKING:
     from .core.pairs import Pairs as Pairs
     from .core.stationary import stationary_sources as stationary_sources
     from .events.correlate import correlate_events as correlate_events
+    from .events.location import relative_location as relative_location
     from .events.ranking import rank_event_pairs as rank_event_pairs
+    from .events.retrospective import retrospective_seismogram as retrospective_seismogram
     from .events.strain import inline_strain as inline_strain
     from .events.strain import strain_tensor as strain_tensor
     from .events.virtual import virtual_receiver as virtual_receiver
@@ -47,6 +49,7 @@ if _TYPE_CHECKING:
     from .noise.windows import noise_windows as noise_windows
     from .plotting.events import plot_event_map as plot_event_map
     from .plotting.section import plot_section as plot_section
+    from .plotting.sums import plot_event_trace as plot_event_trace
     from .records.dense import DenseArray as DenseArray
     from .shots.balancing import balance_directions as balance_directions
     from .shots.correlate import correlate_shots as correlate_shots
@@ -87,6 +90,8 @@ _HOMES = {
     "rank_event_pairs": "events.ranking",
     "inline_strain": "events.strain",
     "strain_tensor": "events.strain",
+    "relative_location": "events.location",
+    "retrospective_seismogram": "events.retrospective",
     "virtual_receiver": "events.virtual",
     "virtual_receiver_gather": "events.virtual",
     "read_correlogram": "io.interf",
@@ -98,6 +103,7 @@ _HOMES = {
     "correlate_noise": "noise.correlate",
     "noise_windows": "noise.windows",
     "plot_event_map": "plotting.events",
+    "plot_event_trace": "plotting.sums",
     "plot_section": "plotting.section",
     "balance_directions": "shots.balancing",
     "correlate_shots": "shots.correlate",

@@ -15,6 +15,8 @@ from .download import download
 from .ground_roll import ground_roll
 from .imaging import dispersion_curves, velocity_map
 from .offsets import stack_by_offset
+from .relative_location import relative_location
+from .retrospective import retrospective_seismogram
 from .stations import stations
 from .store import info, plot, stack
 from .virtual_gather import virtual_gather
@@ -29,7 +31,7 @@ def main() -> None:
 
 for command in (
     *(demo, download, stations, correlate, stack, stack_by_offset, plot, info),
-    *(virtual_receiver, virtual_gather, ground_roll),
+    *(virtual_receiver, retrospective_seismogram, relative_location, virtual_gather, ground_roll),
     *(phase_velocity, group_velocity, dispersion_curves, velocity_map, velocity_change, clock_drift),
 ):
     main.add_command(command)

@@ -21,8 +21,8 @@ class Fundamental:
 
     Attributes
     ----------
-    wavenumber, group_velocity : ndarray
-        In rad/m and m/s.
+    omega, wavenumber, group_velocity : ndarray
+        In rad/s, rad/m and m/s.
     surface : dict of ndarray
         The squared displacement at the surface, by component: R and Z, or T.
     trapped : ndarray
@@ -30,12 +30,13 @@ class Fundamental:
     """
 
     def __init__(self, layers: Layers, love: bool, frequencies: np.ndarray) -> None:
-        self.love, self._omega = love, 2 * np.pi * np.asarray(frequencies, float)
-        first = int(np.floor(_PER_OCTAVE * np.log2(self._omega.min() / max(row[2] for row in layers)))) - 1
+        self.love, self.omega = love, 2 * np.pi * np.asarray(frequencies, float)
+        first = int(np.floor(_PER_OCTAVE * np.log2(self.omega.min() / max(row[2] for row in layers)))) - 1
         self._nodes: list[Modes] = []
+        self._shapes: dict[float, np.ndarray] = {}
         for step in count(first):
             self._nodes.append(_node(layers, love, step))
-            if len(self._nodes) > 3 and self._nodes[-2].omega[0] > self._omega.max():
+            if len(self._nodes) > 3 and self._nodes[-2].omega[0] > self.omega.max():
                 break
         # An eigenvector's sign is arbitrary, and must not jump from one wavenumber to the next.
         tops = np.array([node.shapes[0, :, 0] for node in self._nodes])
@@ -43,14 +44,19 @@ class Fundamental:
         self.wavenumber = 2 ** self._between((first + np.arange(len(tops))) / _PER_OCTAVE)
         self.group_velocity = self._between(np.array([node.group_velocity[0] for node in self._nodes]))
         self.surface = dict(zip("T" if love else "RZ", self._shape(0.0)[0] ** 2, strict=True))
-        self.trapped = self._omega < self.wavenumber * layers[-1][2]
+        self.trapped = self.omega < self.wavenumber * layers[-1][2]
+
+    @property
+    def phase_velocity(self) -> np.ndarray:
+        """In m/s."""
+        return self.omega / self.wavenumber
 
     def _between(self, values: np.ndarray) -> np.ndarray:
         """Interpolate from the nodes, along the first axis, to the frequencies, along the last."""
         from scipy.interpolate import CubicSpline
 
         known = np.log([node.omega[0] for node in self._nodes])
-        return CubicSpline(known, np.moveaxis(values, 0, -1), axis=-1)(np.log(self._omega))
+        return CubicSpline(known, np.moveaxis(values, 0, -1), axis=-1)(np.log(self.omega))
 
     def _shape(self, depth: float) -> np.ndarray:
         """Return the displacement and its derivative with depth, as (2, axes, frequencies)."""
@@ -65,7 +71,9 @@ class Fundamental:
         angles = np.radians(azimuths)
         ahead = np.array([np.cos(angles), np.sin(angles), 0 * angles])
         across = np.array([-np.sin(angles), np.cos(angles), 0 * angles])
-        (motion, slope), k = self._shape(depth), self.wavenumber
+        if depth not in self._shapes:
+            self._shapes[depth] = self._shape(depth)
+        (motion, slope), k = self._shapes[depth], self.wavenumber
         if self.love:
             twist = np.sum(ahead * (tensor @ across), axis=0)
             return np.outer(twist, -1j * k * motion[0]) + np.outer(tensor[2] @ across, slope[0])

@@ -10,9 +10,13 @@ from ..core.geometry import Site, paths
 from .options import EventOptions
 from .records import HALF_WAY_ROUND
 
+NOTCH = 0.7
+"""The share of a full cone down to which a sum is made up, where the velocity is known well enough to say why."""
+
 _RADIUS = HALF_WAY_ROUND / np.pi
 _REACH = 0.7  # how far a station stands for its neighbourhood, in half-widths of the Fresnel zone
 _BLUR = 0.05  # in the same units: stations this close have the same phase, and share their angles evenly
+_NEAR_FIELD = 0.25  # wavelengths from an epicentre, within which amplitudes stop growing as far-field waves would
 _STEPS = 2000  # of the angles that are shared out: several to each station of a dense network
 _MOST_COVERED = 4.0  # times the mean angle; or a lone station would outweigh a whole array
 _MARGIN = 3.0  # station spacings by which the taper outruns the network, so that its outermost stations still count
@@ -47,6 +51,8 @@ class Cone(NamedTuple):
     """Between the events; 0 if they are too close to define a line."""
     from_source: np.ndarray
     from_receiver: np.ndarray
+    leaving: np.ndarray
+    """The azimuth from the source."""
     azimuth: np.ndarray
     """From the receiver."""
     side: np.ndarray
@@ -61,11 +67,11 @@ class Cone(NamedTuple):
         distance, forward, back = paths(everyone, np.array([0]), np.array([1]))[:, 0]
         first, second = (np.nan_to_num(paths(everyone, 0 * stations + end, stations)) for end in (0, 1))
         if distance < options.negligible:
-            return cls(0.0, first[0], second[0], second[1], np.ones(len(sites), int), wrap(second[1]))
+            return cls(0.0, first[0], second[0], first[1], second[1], np.ones(len(sites), int), wrap(second[1]))
         beyond, behind = wrap(second[1] - back - 180), wrap(first[1] - forward - 180)
         ahead = first[0] >= second[0] if options.side == "both" else np.full(len(sites), options.side == "causal")
         sides, angles = np.where(ahead, 1, -1), np.where(ahead, beyond, behind)
-        return cls(float(distance), first[0], second[0], second[1], sides, angles)
+        return cls(float(distance), first[0], second[0], first[1], second[1], sides, angles)
 
     def take(self, index: np.ndarray | list[int]) -> "Cone":
         """Keep some stations."""
@@ -95,8 +101,9 @@ class Cone(NamedTuple):
         """The coordinate that the sum over stations runs along: `off_line`, or the azimuth if there is no line."""
         return off_line(self.difference, self.distance, self.angle) if self.distance else self.angle
 
-    def spreading(self, least: float) -> tuple[np.ndarray, np.ndarray]:
+    def spreading(self, options: EventOptions) -> tuple[np.ndarray, np.ndarray]:
         """Return the factors in root m that undo surface waves' spreading on a sphere, from source and receiver."""
+        least = _NEAR_FIELD * options.speed * options.period
         first, second = (
             np.sqrt(np.maximum(_RADIUS * np.sin(length / _RADIUS), least))
             for length in (self.from_source, self.from_receiver)
@@ -122,21 +129,19 @@ class Cone(NamedTuple):
             weights[own] = tapered / (1 + (turning / _HALVING_TURN) ** 2)
         return np.radians(weights)
 
-    def aperture_filter(self, weights: np.ndarray, frequencies: np.ndarray, options: EventOptions) -> np.ndarray:
-        """Return the spectrum that turns the stations' weighted sum into that of a full cone.
+    def aperture_filter(self, weights: np.ndarray, k: np.ndarray, notch: float = 1.0) -> np.ndarray:
+        """Return the spectrum that turns the stations' weighted sum into that of a full cone, at wavenumbers ``k``.
 
         Over a full cone, exp(i k shortfall) integrates to sqrt(2 pi / k distance) exp(i pi / 4). The phase of the same
         sum over the real stations is replaced by that one. So is its size, except where the stations cancel one
-        another: dividing by those notches would turn an error in the reference velocity into peaks in the spectrum.
+        another to under ``notch`` of it: dividing by that would turn an error in the velocity into spectral peaks.
         """
-        k = 2 * np.pi / options.wavelength(frequencies)
         first, last = _OTHER_SIDE
         weights = weights * np.maximum(ramp((last - np.abs(self.position)) / (last - first)), _LEAST_SHARE)
-        own = sum(w * np.exp(1j * k * (self.distance - d)) for w, d in zip(weights, self.difference, strict=True))
+        own = weights @ np.exp(1j * np.outer(self.distance - self.difference, k))
         full = np.minimum(np.sqrt(2 * np.pi / (k * self.distance)), np.pi) * len(np.unique(self.side))
-        return (
-            full / np.maximum(np.abs(own), np.minimum(weights.sum(), full)) * np.exp(1j * (np.pi / 4 - np.angle(own)))
-        )
+        size = np.maximum(np.abs(own), notch * np.minimum(weights.sum(), full))
+        return full / size * np.exp(1j * (np.pi / 4 - np.angle(own)))
 
 
 def _edges(angles: np.ndarray, positions: np.ndarray, zone: float, aperture: float) -> tuple[float, float]:

@@ -30,6 +30,7 @@ def correlate_events(
     duration: float | None = None,
     group_velocities: tuple[float, float] | None = None,
     velocity: float | None = None,
+    layers: Any = None,
     origin: str = "centroid",
     remove_response: bool | str | None = None,
     motion: str | None = None,
@@ -47,7 +48,8 @@ def correlate_events(
     inventory : obspy.Inventory, path, station table or None
         Coordinates, orientations and responses. It wins over SAC headers, which also serve.
     source, receiver : obspy.core.event.Event
-        Positive lag is a wave from ``source`` to ``receiver``. Either may be the earlier.
+        Positive lag is a wave from ``source`` to ``receiver``. Either may be the earlier. The Stream of one event's
+        SAC files also serves as that event, by its headers.
     band : (float, float)
         The band in Hz. Results are flat within it, and tapered to zero 20% beyond each edge.
     components : str
@@ -68,6 +70,8 @@ def correlate_events(
     velocity : float, optional
         A rough phase velocity of the surface waves in m/s, for windows, weights and the Fresnel zone. By default, that
         of continents: from 2700 at periods of 1 s, through 3400 at 20 s, to 4600 at 200 s.
+    layers : array_like or str, optional
+        The earth, as for `virtual_receiver`. Its Rayleigh wave then gives the default ``velocity``.
     origin : {"centroid", "hypocenter"}
         Which time and place to use, of an event that has both.
     remove_response : bool or {"DISP", "VEL", "ACC"}, optional
@@ -100,6 +104,6 @@ def correlate_events(
     ensemble = build(as_traces(stream), load_metadata(inventory), first, second, options)
     wanted = str(options.remove_response or "VEL")
     power = 2 * (MOTIONS.index(wanted) - 1) if options.operator == "correlation" else 0
-    spectra = ensemble.spectra * (2 * np.pi * ensemble.transform.frequencies) ** power
+    spectra = ensemble.spectra(options) * (2 * np.pi * ensemble.transform.frequencies) ** power
     ensemble.report("the result's .left_out")
     return ensemble.correlogram(spectra, provenance("correlate_events", **asdict(options)), motion=wanted)

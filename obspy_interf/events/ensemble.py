@@ -1,6 +1,6 @@
 """The terms of the sum over stations in equation 9.17 of Halliday (2009), and all that describes them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,23 +13,23 @@ from ..core.geometry import pair_fields
 from ..core.operators import Transform
 from ..records.metadata import Metadata
 from .cone import Cone
-from .options import MOTIONS, EventOptions
+from .options import EventOptions
 from .quake import Quake
-from .rows import Row, correlate_stations
-from .screening import LOUD, fault, gains, likeness
+from .rows import Row, by_component, correlate_stations, motion_fields, record_cautions
+from .screening import rough_spectrum, screen
 from .selection import Selection, none_usable, select
 
 _MOST_SHARE = 4.0  # the most that a component is raised for stations that lack it: its noise is raised too
-_NEAR_FIELD = 0.25  # wavelengths from an epicentre, within which amplitudes stop growing as far-field waves would
-_QUORUM = 3  # the fewest rows whose median says what is usual
-_NAMED = 6  # stations that a caution names
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
     """Cross-spectra of ground velocity in order of azimuth, with spreading undone, and all that describes them."""
 
-    spectra: np.ndarray
+    parts: np.ndarray
+    """As (rows, ZRT, frequencies)."""
+    present: np.ndarray
+    """Which of (rows, ZRT) were recorded."""
     transform: Transform
     cone: Cone
     weights: np.ndarray
@@ -40,8 +40,12 @@ class Ensemble:
     """What was left out although it might have served, the gravest first."""
     cautions: list[str]
 
+    def spectra(self, options: EventOptions) -> np.ndarray:
+        """Return each row's sum over its components."""
+        return np.einsum("rc,rcf->rf", shares(self.cone, self.present, self.weights, options), self.parts)
+
     def correlogram(self, spectra: np.ndarray, step: str, **meta: Any) -> Correlogram:
-        """Return these spectra, or filtered ones, against lag."""
+        """Return a spectrum for each row against lag."""
         return Correlogram(
             np.array([self.transform.inverse(row) for row in spectra]),
             self.transform.lags,
@@ -80,21 +84,26 @@ def build(
     rows, cone = _in_order(rows, source, receiver, options)
 
     # Real stations are not on one surface, nor all sound: bring them to one level, and drop the faulty.
-    factors, loud = _levels(rows, cone, transform, options)
-    faults = _faults(rows, factors, cone, transform, options)
-    lost += [Omission(row.station.name, reason) for row, reason in zip(rows, faults, strict=True) if reason]
-    sound = np.flatnonzero([reason is None for reason in faults])
-    rows, cone, factors, loud = [rows[i] for i in sound], cone.take(sound), factors[sound], loud[sound]
+    spreading = _spreading(cone, options)
+    moveout = np.outer(cone.from_source - cone.from_receiver, 2 * np.pi / options.wavelength(transform.frequencies))
+    aligned = np.array([row.spectra.sum(axis=0) for row in rows]) * np.exp(1j * moveout) * transform.taper
+    expected = _expected(source, receiver, transform, options)
+    screened = screen(rows, aligned * spreading[:, None], cone, expected, options.operator == "correlation")
+    rows, cone, factors = screened.rows, cone.take(screened.kept), screened.gains * spreading[screened.kept]
+    lost += screened.lost
 
     # The element of the boundary is the angle that each station stands for.
     weights = cone.weights(options)
     scale = factors * (transform.delta if options.operator == "correlation" else 1 / transform.impulse_height)
-    spectra = _filled(rows, cone, weights, options) * scale[:, None]
+    parts, present = by_component(rows)
 
     columns, meta = _columns(rows, cone, factors), _describe(source, receiver, selection, rows, cone, options)
     lost = sorted(dict.fromkeys(lost), key=lambda item: item.reason.startswith("no record"))
-    left_out = lost + selection.uninvolved
-    return Ensemble(spectra, transform, cone, weights, columns, meta, left_out, lost, _cautions(rows, loud))
+    cautions = screened.cautions + record_cautions(rows)
+    parts *= scale[:, None, None]
+    return Ensemble(
+        parts, present, transform, cone, weights, columns, meta, lost + selection.uninvolved, lost, cautions
+    )
 
 
 def _in_order(rows: list[Row], source: Quake, receiver: Quake, options: EventOptions) -> tuple[list[Row], Cone]:
@@ -104,53 +113,30 @@ def _in_order(rows: list[Row], source: Quake, receiver: Quake, options: EventOpt
     return [rows[i] for i in order], cone.take(order)
 
 
-def _raw(rows: list[Row]) -> np.ndarray:
-    """Tell which rows may be in counts while others have had their responses removed."""
-    evidence = np.array([row.parts[0].evidence for row in rows])
-    return (evidence == "none") & ("response" in evidence)
+def _spreading(cone: Cone, options: EventOptions) -> np.ndarray:
+    """Return the factor that undoes geometrical spreading in each row."""
+    first, second = cone.spreading(options)
+    return {"correlation": first * second, "deconvolution": first / second, "coherence": 1 + 0 * first}[
+        options.operator
+    ]
 
 
-def _levels(rows: list[Row], cone: Cone, transform: Transform, options: EventOptions) -> tuple[np.ndarray, np.ndarray]:
-    """Return the factor that undoes each row's spreading and turns it down if it is loud, and which are loud."""
-    first, second = cone.spreading(_NEAR_FIELD * options.speed * options.period)
-    spreading = {"correlation": first * second, "deconvolution": first / second, "coherence": 1 + 0 * first}
-    factors = spreading[options.operator]
-    sizes = factors * np.linalg.norm([row.spectra.sum(axis=0) * transform.taper for row in rows], axis=1)
-    known = ~_raw(rows) | (options.operator != "correlation")
-    gain, loud = gains(sizes, known)
-    counts = np.array([len(row.letters) for row in rows])
-    whole = counts == counts.max()
-    if _QUORUM <= whole.sum() < len(rows):  # a row is not loud just because its neighbours lack components
-        gain[whole], loud[whole] = gains(sizes[whole], known[whole])
-    return gain * factors, loud
+def _expected(source: Quake, receiver: Quake, transform: Transform, options: EventOptions) -> float | None:
+    """Return the order of magnitude of a row's norm, if the events have moments."""
+    if not source.moment or not receiver.moment:
+        return None
+    product = source.moment * receiver.moment * rough_spectrum(transform, options) ** 2
+    return float(np.linalg.norm(product * transform.taper))
 
 
-def _faults(
-    rows: list[Row], factors: np.ndarray, cone: Cone, transform: Transform, options: EventOptions
-) -> list[str | None]:
-    """Say what is wrong with each row, if anything, beside its neighbours on the same side."""
-    wavenumbers = 2 * np.pi / options.wavelength(transform.frequencies)
-    moveout = np.exp(1j * np.outer(cone.from_source - cone.from_receiver, wavenumbers))
-    aligned = np.array([row.spectra.sum(axis=0) for row in rows]) * factors[:, None] * moveout * transform.taper
-    scores = np.ones(len(rows))
-    for side in np.unique(cone.side):
-        own = cone.side == side
-        scores[own] = likeness(aligned[own], cone.position[own])
-    return [fault(score) for score in scores]
-
-
-def _filled(rows: list[Row], cone: Cone, weights: np.ndarray, options: EventOptions) -> np.ndarray:
-    """Sum each row's components. Where some stations lack one, the others stand in for their angles."""
-    spectra = np.zeros((len(rows), rows[0].spectra.shape[1]), complex)
-    for letter in "ZRT":
-        own = np.flatnonzero([letter in row.letters for row in rows])
-        shares = np.ones(len(own))
-        if 0 < len(own) < len(rows):
-            wanted = cone.take(own).weights(options)
-            shares = np.minimum(wanted * weights.sum() / (wanted.sum() * weights[own] + 1e-300), _MOST_SHARE)
-        for i, share in zip(own, shares, strict=True):
-            spectra[i] += share * rows[i].spectra[rows[i].letters.index(letter)]
-    return spectra
+def shares(cone: Cone, present: np.ndarray, weights: np.ndarray, options: EventOptions) -> np.ndarray:
+    """Return a factor for each of (rows, ZRT). Where some stations lack a component, the others stand in for them."""
+    found = present.astype(float)
+    for i in np.flatnonzero(present.any(axis=0) & ~present.all(axis=0)):
+        own = np.flatnonzero(present[:, i])
+        wanted = cone.take(own).weights(options)
+        found[own, i] = np.minimum(wanted * weights.sum() / (wanted.sum() * weights[own] + 1e-300), _MOST_SHARE)
+    return found
 
 
 def _columns(rows: list[Row], cone: Cone, factors: np.ndarray) -> dict[str, Any]:
@@ -168,10 +154,19 @@ def _columns(rows: list[Row], cone: Cone, factors: np.ndarray) -> dict[str, Any]
     }
 
 
+def station_fields(columns: Mapping[str, Any], weights: np.ndarray) -> dict[str, Any]:
+    """Return the entries of ``stats.interf`` that list the stations in a sum."""
+    return {
+        "stations": list(columns["station"]),
+        "station_latitudes": list(columns["latitude"]),
+        "station_longitudes": list(columns["longitude"]),
+        "station_weights": (weights / weights.sum()).tolist(),
+    }
+
+
 def _describe(
     source: Quake, receiver: Quake, selection: Selection, rows: list[Row], cone: Cone, options: EventOptions
 ) -> dict[str, Any]:
-    orders = sorted({part.order for row in rows for part in row.parts})
     used = {row.station.name for row in rows}
     ends = [q.time + cut.end for row in rows for q, cut in zip((source, receiver), row.station.cuts, strict=True)]
     return {
@@ -186,32 +181,8 @@ def _describe(
         "side": options.side,
         "colocated": not cone.distance,
         "velocity": options.speed,
-        "input_motion": ", ".join(MOTIONS[n] if 0 <= n <= 2 else f"derivative {n} of DISP" for n in orders),
+        **motion_fields(rows),
         "unused_stations": [[name, s.latitude, s.longitude] for name, s in selection.sites.items() if name not in used],
         "starttime": min(source.time, receiver.time),
         "endtime": max(ends),
     }
-
-
-def _cautions(rows: list[Row], loud: np.ndarray) -> list[str]:
-    groups: dict[str, Any] = {
-        f"Over {LOUD:g} times as strong as the stations beside them, and turned down to match": loud,
-        "Without a response, unlike the other stations, and scaled to match them": _raw(rows),
-        "A response was removed from samples too small to be counts (for ground motion, pass remove_response=False)": [
-            any(part.doubtful for part in row.parts) for row in rows
-        ],
-    }
-    late = [any(part.late for part in row.parts) for row in rows]
-    if sum(late) >= len(late) / 2:
-        text = (
-            "Records peak after the time allowed for their waves (if these are slow, lower velocity or raise duration)"
-        )
-        groups[text] = late
-    ids = [row.station.name for row in rows]
-    named = {text: [name for name, flag in zip(ids, flags, strict=True) if flag] for text, flags in groups.items()}
-    return [f"{text}: {listed(some)}" for text, some in named.items() if some]
-
-
-def listed(names: Sequence[str]) -> str:
-    """Name the first few of some stations."""
-    return ", ".join(names[:_NAMED]) + ", ..." * (len(names) > _NAMED)

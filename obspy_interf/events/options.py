@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import SLOWEST_WAVE, InterfError, check_band, check_choice, check_number, check_range
 from ..core.operators import WATER_LEVEL
+from ..earth.layers import STANDARD, Layers, as_layers
+from ..earth.waves import Fundamental
 from ..records.response import check_output
 
 MOTIONS = ("DISP", "VEL", "ACC")
@@ -18,6 +21,7 @@ MOTIONS = ("DISP", "VEL", "ACC")
 
 # Round figures for the phase velocity of Rayleigh waves on continents: period in s, m/s.
 _PERIODS, _VELOCITIES = (1, 10, 20, 50, 100, 200), (2700, 3100, 3400, 3900, 4100, 4600)
+_CRUSTAL = 10.0  # s. Shorter periods miss the Moho, and are given a thinner crust, to stand for what does guide them
 _ONE_PLACE = 0.1  # of the shortest wavelength: a phase of 36 degrees at most
 _SLOWEST = 0.5  # of the phase velocity: the group velocity of a strongly dispersed wave
 _RINGING = 4  # longest periods that the band's edges ring for
@@ -35,6 +39,7 @@ class EventOptions:
     duration: float | None = None
     group_velocities: tuple[float, float] | None = None
     velocity: float | None = None
+    layers: Any = None
     origin: str = "centroid"
     remove_response: bool | str | None = None
     motion: str | None = None
@@ -68,6 +73,8 @@ class EventOptions:
                     f"motion={self.motion!r} says that the records are ground motion already, so they have no response "
                     "to remove. Give motion or remove_response, not both."
                 )
+        if self.layers is not None:
+            put("layers", as_layers(self.layers))
         if self.group_velocities is not None:
             put("group_velocities", check_range("group_velocities", self.group_velocities, "m/s"))
         speeds = {"velocity": self.velocity, "group_velocities": self.group_velocities}
@@ -83,8 +90,22 @@ class EventOptions:
 
     def phase_velocity(self, frequencies: ArrayLike) -> np.ndarray:
         """Return the reference velocity in m/s at frequencies in Hz."""
+        if self.layers is not None and self.velocity is None:
+            return self.wave(False, np.atleast_1d(frequencies)).phase_velocity.reshape(np.shape(frequencies))
         speeds = np.interp(-np.log(frequencies), np.log(_PERIODS), _VELOCITIES)
         return speeds if self.velocity is None else np.full_like(speeds, self.velocity)
+
+    def wave(self, love: bool, frequencies: np.ndarray) -> Fundamental:
+        """Return the Rayleigh or the Love wave of the layers, or failing those of a crust that has the right speed."""
+        return Fundamental(self.layers or self._likely_layers, love, frequencies)
+
+    @cached_property
+    def _likely_layers(self) -> Layers:
+        table = np.array(STANDARD["ak135"], float)
+        table[:, 0] *= min(self.period / _CRUSTAL, 1)
+        own = Fundamental(as_layers(table), False, np.array([1 / self.period])).phase_velocity[0]
+        table[:, :3] *= self.speed / own
+        return tuple(map(tuple, table.tolist()))
 
     def wavelength(self, frequencies: ArrayLike) -> np.ndarray:
         """Return the reference wavelength in m at frequencies in Hz."""
@@ -95,12 +116,12 @@ class EventOptions:
         """The period at the middle of the band, in s."""
         return 1 / math.sqrt(self.band[0] * self.band[1])
 
-    @property
+    @cached_property
     def speed(self) -> float:
         """The reference velocity at the middle of the band, in m/s."""
         return float(self.phase_velocity(1 / self.period))
 
-    @property
+    @cached_property
     def negligible(self) -> float:
         """The distance in m under which two places are one: a tenth of the shortest wavelength."""
         return _ONE_PLACE * float(self.wavelength(self.band[1]))

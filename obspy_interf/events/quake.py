@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from obspy import Catalog, UTCDateTime
+from obspy import Catalog, Stream, Trace, UTCDateTime
 from obspy.core.event import Event, Origin
 
 from ..core.errors import InterfError
 from ..core.geometry import Site
 from ..mechanisms.moment_tensor import MomentTensor, Radiation, by_id, mechanism_of, stated_moment, tensor_of
+from .headers import event_from_headers
 from .options import EventOptions
 
 _MEANINGLESS = re.compile(r"SCARDEC_event|event|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|")
@@ -105,9 +106,13 @@ def as_quake(role: str, event: Any, origin: str = "centroid") -> Quake:
     """Reduce an Event. ``origin`` is "centroid" or "hypocenter"; an event that lacks that one gives what it has."""
     if isinstance(event, Catalog) and len(event) == 1:
         event = event[0]
+    if isinstance(event, Stream | Trace):
+        event = event_from_headers([event] if isinstance(event, Trace) else event)
     if not isinstance(event, Event):
         got = f"a Catalog of {len(event)}: pick one" if isinstance(event, Catalog) else type(event).__name__
-        raise InterfError(f"{role} must be an ObsPy Event, as from obspy.read_events(path)[0]; got {got}.")
+        raise InterfError(
+            f"{role} must be an ObsPy Event, as from obspy.read_events(path)[0], or its own SAC records; got {got}."
+        )
     name, mechanism = event_name(event), mechanism_of(event)
     solution = None if mechanism is None else mechanism.moment_tensor
     placed = [o for o in event.origins if all(v is not None for v in (o.time, o.latitude, o.longitude))]

@@ -1,6 +1,7 @@
 """The correlation of two events' records at each station: the integrand of equation 9.17 of Halliday (2009)."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from ..core.errors import Omission
 from ..core.operators import Transform, combine
 from ..core.resources import thread_map
 from ..records.metadata import Metadata
-from .options import EventOptions
+from .options import MOTIONS, EventOptions
 from .quake import Quake
 from .records import Component, Reader
 from .selection import Station
+
+_NAMED = 6  # stations that a caution names
 
 
 class Row(NamedTuple):
@@ -22,6 +25,12 @@ class Row(NamedTuple):
     letters: str
     parts: list[Component]
     """For each letter in turn, the source's record and the receiver's."""
+
+    @property
+    def contrast(self) -> float:
+        """How far the less distinct of its events stands out from the noise, on that event's best component."""
+        count = len(self.parts) // len(self.letters)
+        return min(max(part.contrast for part in self.parts[event::count]) for event in range(count))
 
 
 def correlate_stations(
@@ -62,3 +71,51 @@ def _row(reader: Reader, station: Station, quakes: tuple[Quake, Quake]) -> tuple
         return None, [*lost, Omission(name, "a record holds nothing in the band")]
     parts = [part._replace(spectrum=np.empty(0)) for pair in pairs.values() for part in pair]
     return Row(station, spectra, "".join(pairs), parts), lost
+
+
+def by_component(rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spectra as (rows, ZRT, frequencies), and which of (rows, ZRT) were recorded. The rest are zero."""
+    present = np.array([[letter in row.letters for letter in "ZRT"] for row in rows])
+    parts = np.zeros((*present.shape, rows[0].spectra.shape[1]), complex)
+    parts[present] = np.concatenate([row.spectra for row in rows])
+    return parts, present
+
+
+def naming(text: str, rows: Sequence[Row], flags: Any) -> list[str]:
+    """Return ``text`` followed by the first few of the flagged stations, or nothing if none is."""
+    names = [row.station.name for row, flag in zip(rows, flags, strict=True) if flag]
+    return [f"{text}: {', '.join(names[:_NAMED])}{', ...' * (len(names) > _NAMED)}"] if names else []
+
+
+def _motions(parts: Sequence[Component]) -> str:
+    orders = sorted({part.order for part in parts})
+    return ", ".join(MOTIONS[n] if 0 <= n <= 2 else f"derivative {n} of DISP" for n in orders)
+
+
+def _assumed(rows: Sequence[Row]) -> list[str]:
+    guessed = _motions([part for row in rows for part in row.parts if part.evidence == "none"])
+    text = f"No response or header gives the kind of motion, so it is assumed to be {guessed} (motion= states it)"
+    return naming(text, rows, [any(part.evidence == "none" for part in row.parts) for row in rows])
+
+
+def motion_fields(rows: Sequence[Row]) -> dict[str, Any]:
+    """Return the entries of ``stats.interf`` that say what the records measured, and where that is a guess."""
+    return {"input_motion": _motions([part for row in rows for part in row.parts]), "assumptions": _assumed(rows)}
+
+
+def record_cautions(rows: Sequence[Row]) -> list[str]:
+    """Say what is doubtful about the records themselves."""
+    text = "A response was removed from samples too small to be counts (for ground motion, pass remove_response=False)"
+    cautions = naming(text, rows, [any(part.doubtful for part in row.parts) for row in rows])
+    late = [any(part.late for part in row.parts) for row in rows]
+    if sum(late) >= len(late) / 2:
+        text = (
+            "Records peak after the time allowed for their waves (if these are slow, lower velocity or raise duration)"
+        )
+        cautions += naming(text, rows, late)
+    parts = [part for row in rows for part in row.parts]
+    stated, guessed = ({part.order for part in parts if part.evidence == kind} for kind in ("stated", "none"))
+    if stated and guessed - stated:
+        others = _motions([part for part in parts if part.evidence == "stated"])
+        cautions += [f"{text}. The other records are {others}." for text in _assumed(rows)]
+    return cautions

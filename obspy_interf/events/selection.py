@@ -16,14 +16,17 @@ from .options import EventOptions
 from .quake import Quake
 from .records import Cut, keep_apart, locate, plan_cut
 
+_MOVED = 0.2  # of the distance that is negligible between events: 7 degrees of phase at the shortest period
+_RESURVEY = 50.0  # m by which a new survey of the same vault may differ
+
 
 class Station(NamedTuple):
-    """A sensor that recorded both events. Each pair holds the source's, then the receiver's."""
+    """A sensor as it was for each event, and what to cut: the source's first, then the receiver's."""
 
     name: str
     site: Site
-    sensors: tuple[Sensor, Sensor]
-    cuts: tuple[Cut, Cut]
+    sensors: tuple[Sensor, ...]
+    cuts: tuple[Cut, ...]
 
 
 class Selection(NamedTuple):
@@ -145,7 +148,7 @@ def _plan(
     """Return what to cut from a sensor's two records, or why it cannot be used."""
     if first is None or second is None:
         return f"no record of {(source if first is None else receiver).name}"
-    if (moved := path_between(first.site, second.site).distance or 0) > options.negligible:
+    if (moved := path_between(first.site, second.site).distance or 0) > max(_MOVED * options.negligible, _RESURVEY):
         return f"it moved by {moved:.0f} m between the events"
     if place.wrapped[0]:
         return "it is past the antipode of one event, whose waves reach it the other way round"

@@ -17,13 +17,13 @@ from ..core.stacks import STACKS, check_method
 from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
 from ..records.metadata import Metadata
-from .ensemble import Ensemble, build
-from .nodes import node_cautions
+from .ensemble import Ensemble, build, station_fields
+from .judgement import judge
 from .options import EventOptions, check_quantity
 from .quake import Quake, as_events, as_quake, event_name
+from .summation import StrainSum
 
-_DENSITY = 2700.0  # kg/m³, of the upper crust
-_REACH = 1 / 3  # wavelengths: the depth that holds a surface wave's energy, at its size on the surface
+_ROLES = ("source", "receiver")
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ def virtual_receiver(
     receiver: Event,
     *,
     band: tuple[float, float],
+    layers: Any = None,
     components: str = "ZRT",
     aperture: float = 45.0,
     side: str = "causal",
@@ -83,12 +84,17 @@ def virtual_receiver(
 
     The trace is M : e, where e is the strain of the source's surface waves at the receiver's hypocentre and M is the
     receiver's moment tensor, convolved with the receiver's moment rate reversed in time. Extension is positive. Sign,
-    phase and relative amplitudes are measured; the absolute scale assumes a typical crust, and is only rough.
+    phase and relative amplitudes are measured. With ``layers`` the scale and the spectrum are true; without, they
+    assume a typical crust at one wavelength, and may be three times too large.
 
     Parameters
     ----------
     stream, inventory, source, receiver, band, aperture
         As for `correlate_events`.
+    layers : array_like, shape (layers, 4), or "ak135", optional
+        The earth under the path and the stations: thickness in m, P and S velocity in m/s and density in kg/m³, with
+        the half-space last; or the standard continent by name. Each frequency's constant and phase velocity then come
+        from its fundamental Rayleigh and Love modes, and ``depth_correction`` has nothing to add.
     components : str
         Some of Z, R and T. Z or R alone gives the Rayleigh wave's part of the strain, and T the Love wave's.
     side : {"causal", "acausal", "both"}
@@ -114,17 +120,19 @@ def virtual_receiver(
     Returns
     -------
     obspy.Trace
-        ``UTCDateTime(0)`` is the source's time. Besides the usual fields, ``stats.interf`` holds ``measures`` (the
+        ``UTCDateTime(0)`` is the source's time. Besides the usual fields, ``stats.interf`` holds ``cautions`` (empty
+        only if the data support the result), ``quality`` (an estimate of its correlation with the true strain),
+        ``uncertainty`` (a standard error for each sample, or None for one station), ``assumptions``, ``measures`` (the
         strains summed, such as ``"-e_EE + e_UU"``, or ``"unknown"`` without a mechanism), ``quantity``, ``normalized``,
         ``deconvolved``, ``stations``, ``station_weights``, ``left_out``, and for ``source_`` and ``receiver_`` each
         ``origin``, ``time``, ``moment``, ``tensor`` (unit, in the USE frame) and ``radiation`` along the path.
     """
     named = {"band": band, "components": components, "aperture": aperture, "side": side, "quantity": quantity}
-    named |= {"method": method, "normalize": normalize, "deconvolve": deconvolve}
+    named |= {"layers": layers, "method": method, "normalize": normalize, "deconvolve": deconvolve}
     named |= {"aperture_correction": aperture_correction, "depth_correction": depth_correction}
     settings, recipe, stacking = _sorted_options(options | named)
     first, second = as_quake("source", source, settings.origin), as_quake("receiver", receiver, settings.origin)
-    trace, ensemble = _record(as_traces(stream), load_metadata(inventory), first, second, settings, recipe, stacking)
+    trace, ensemble = _record(as_traces(stream), load_metadata(inventory), (first, second), settings, recipe, stacking)
     ensemble.report("stats.interf.left_out")
     return trace
 
@@ -132,73 +140,64 @@ def virtual_receiver(
 def _record(
     traces: Sequence[Trace],
     metadata: Metadata | None,
-    source: Quake,
-    receiver: Quake,
+    quakes: tuple[Quake, Quake],
     options: EventOptions,
     recipe: _Recipe,
     stacking: dict[str, Any],
+    others: Sequence[Quake] = (),
 ) -> tuple[Trace, Ensemble]:
-    ensemble = build(traces, metadata, source, receiver, options)
-    cone, frequencies, ends = ensemble.cone, ensemble.transform.frequencies, {"source": source, "receiver": receiver}
-    rates = [np.ones(len(frequencies)) if q.rate is None else q.rate.spectrum(frequencies) for q in (source, receiver)]
+    """Correlate, sum over the stations by equation 9.17, and judge the result."""
+    ensemble = build(traces, metadata, *quakes, options, others)
+    ends, frequencies = dict(zip(_ROLES, quakes, strict=True)), ensemble.transform.frequencies
+
+    # By reciprocity, the rows behind the source are reversed in time. That reverses their wavelet, which is put back.
+    rates = [np.ones(len(frequencies)) if q.rate is None else q.rate.spectrum(frequencies) for q in quakes]
     wavelet = rates[0] * rates[1].conj()
-    # Reversing a row also reverses the wavelet in it, and that is put back.
-    spectra = np.where(
-        cone.side[:, None] > 0, ensemble.spectra, ensemble.spectra.conj() * np.exp(2j * np.angle(wavelet))
-    )
-    deconvolved = [role for role, quake in ends.items() if recipe.deconvolve and quake.rate is not None]
-    if deconvolved:
-        spectra *= combine(wavelet, np.ones_like(wavelet), "deconvolution", options.water_level)
-    if recipe.aperture_correction and cone.distance:
-        spectra *= cone.aperture_filter(ensemble.weights, frequencies, options)
-    if recipe.depth_correction:
-        spectra *= options.wavelength(frequencies) / (options.speed * options.period)
-    if recipe.quantity == "strain_rate":
-        spectra *= 2j * np.pi * frequencies
-    # Equation 9.17. Its constant is twice the impedance, times the depth that the waves reach.
-    constant = 2 * _DENSITY * options.speed * _REACH * options.speed * options.period
-    scale = -constant * ensemble.weights.sum() / len(np.unique(cone.side))
+    beyond = ensemble.cone.side[:, None, None] > 0
+    parts = np.where(beyond, ensemble.parts, ensemble.parts.conj() * np.exp(2j * np.angle(wavelet)))
+
+    # What is asked for: without the wavelet or with it, strain or its rate, and divided by which moments.
     asked = {"receiver": ["receiver"], "both": list(ends), "none": []}[str(recipe.normalize)]
     moments = {role: moment for role in asked if (moment := ends[role].moment)}
-    meta = {
-        "quantity": recipe.quantity,
-        "measures": "unknown" if receiver.tensor is None else receiver.tensor.measures(),
-        "normalized": list(moments),
-        "deconvolved": deconvolved,
-        "stations": list(ensemble.rows["station"]),
-        "station_latitudes": list(ensemble.rows["latitude"]),
-        "station_longitudes": list(ensemble.rows["longitude"]),
-        "station_weights": (ensemble.weights / ensemble.weights.sum()).tolist(),
-        "left_out": [],
-    }
-    for (role, quake), key in zip(ends.items(), ("azimuth", "back_azimuth"), strict=True):
-        waves = quake.radiation(ensemble.meta[key], options) if cone.distance else None
-        meta[f"{role}_radiation"] = None if waves is None else {name: float(v) for name, v in waves._asdict().items()}
+    deconvolved = [role for role, quake in ends.items() if recipe.deconvolve and quake.rate is not None]
+    shaping = np.ones(len(frequencies), complex) / np.prod(list(moments.values()))
+    if deconvolved:
+        shaping *= combine(wavelet, np.ones_like(wavelet), "deconvolution", options.water_level)
+    if recipe.quantity == "strain_rate":
+        shaping *= 2j * np.pi * frequencies
+    parts *= shaping
+
+    sum_ = StrainSum(ensemble, options, recipe.aperture_correction, recipe.depth_correction)
+    meta = _describe(ensemble, ends, options) | {"normalized": list(moments), "deconvolved": deconvolved}
     step = provenance("virtual_receiver", **asdict(options), **asdict(recipe))
-    rows = ensemble.correlogram(spectra * (scale / np.prod(list(moments.values()))), step, **meta)
+    rows = ensemble.correlogram(sum_.rows(parts), step, quantity=recipe.quantity, **meta)
     trace = rows.stack(recipe.method, **stacking)
-    trace.stats.update({"network": "", "station": re.sub(r"[^A-Za-z0-9]+", "_", receiver.name), "location": ""})
-    cautions = node_cautions(trace.stats.interf) + _geometry(ensemble, options)
+    trace.stats.update({"network": "", "station": re.sub(r"[^A-Za-z0-9]+", "_", quakes[1].name), "location": ""})
+
+    linear = None if recipe.method == "linear" else rows.stack()
+    fields, doubts = judge(trace, linear, ensemble, sum_, parts, wavelet * shaping, quakes, options)
+    cautions = ensemble.cautions + _event_cautions(ends, recipe, moments) + doubts
+    trace.stats.interf.update({**fields, "cautions": cautions})
+    return trace, replace(ensemble, cautions=cautions)
+
+
+def _describe(ensemble: Ensemble, ends: dict[str, Quake], options: EventOptions) -> dict[str, Any]:
+    tensor = ends["receiver"].tensor
+    meta = {"measures": "unknown" if tensor is None else tensor.measures(), "left_out": []}
+    meta |= station_fields(ensemble.rows, ensemble.weights)
+    for (role, quake), key in zip(ends.items(), ("azimuth", "back_azimuth"), strict=True):
+        waves = quake.radiation(ensemble.meta[key], options) if ensemble.cone.distance else None
+        meta[f"{role}_radiation"] = None if waves is None else {name: float(v) for name, v in waves._asdict().items()}
+    return meta
+
+
+def _event_cautions(ends: dict[str, Quake], recipe: _Recipe, moments: dict[str, float]) -> list[str]:
+    """Say what the events lack of what the recipe needs, and what is doubtful about the moments that it divides by."""
+    cautions = [f"{ends[role].name}: {doubt}." for role in moments if (doubt := ends[role].moment_doubt)]
     if recipe.deconvolve and (bare := [quake.name for quake in ends.values() if quake.rate is None]):
         cautions.append(f"There is no source time function to deconvolve for {' or '.join(bare)}.")
     if recipe.normalize == "both" and (bare := [quake.name for quake in ends.values() if quake.moment is None]):
         cautions.append(f"There is no moment or magnitude to normalise by for {' or '.join(bare)}.")
-    trace.stats.interf.cautions = cautions = ensemble.cautions + cautions
-    return trace, replace(ensemble, cautions=cautions)
-
-
-def _geometry(ensemble: Ensemble, options: EventOptions) -> list[str]:
-    cone, wavelength, cautions = ensemble.cone, options.speed * options.period, []
-    if 0 < cone.distance < wavelength:
-        cautions.append(
-            f"The events are {cone.distance:.0f} m apart, less than the band's central wavelength of about "
-            f"{wavelength:.0f} m. Waves in the two directions overlap, and one cone gives only a rough phase."
-        )
-    if cone.distance and np.abs(cone.position).min() > cone.zone(options):
-        cautions.append(
-            f"No station is in the first Fresnel zone (the nearest is {np.abs(cone.angle).min():.1f} degrees off the "
-            "line), so the trace's time and phase rest on the reference velocity more than on the records."
-        )
     return cautions
 
 
@@ -244,7 +243,7 @@ def virtual_receiver_gather(
         for quake in progress(some, len(some), "virtual receivers"):
             try:
                 own = replace(settings, sampling_rate=rate)
-                trace, ensemble = _record(traces, metadata, first, quake, own, recipe, stacking)
+                trace, ensemble = _record(traces, metadata, (first, quake), own, recipe, stacking, quakes)
                 made[quake] = trace, ensemble.unexpected
             except InterfError as error:
                 made.pop(quake, None)

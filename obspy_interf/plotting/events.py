@@ -1,4 +1,4 @@
-"""The map of a pair of earthquakes and their stations, and the summary figure of a virtual receiver."""
+"""The map of a pair of earthquakes and their stations."""
 
 from __future__ import annotations
 
@@ -12,13 +12,11 @@ from obspy import Trace
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError
 from ..core.geometry import ellipsoid
-from ..measurements.lags import trace_lags
 from ..mechanisms.moment_tensor import MomentTensor
-from .style import ACCENT, get_axes, get_figure, length_unit, literal, pair_title
+from .style import ACCENT, get_axes, length_unit, literal, pair_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _COLOURS = {"source": ACCENT, "receiver": "#1f5fa8"}
 
@@ -69,7 +67,8 @@ def plot_event_map(result: Correlogram | Trace, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Correlogram or obspy.Trace
-        From `correlate_events` or `virtual_receiver`. An event without a mechanism is drawn as a star.
+        From `correlate_events`, `virtual_receiver` or `retrospective_seismogram`. An event without a mechanism is
+        drawn as a star.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
@@ -92,7 +91,7 @@ def plot_event_map(result: Correlogram | Trace, ax: Axes | None = None) -> Axes:
     if not meta["colocated"]:
         ax.plot(*shown[:, -2:], "k", linewidth=1.2, label="Path")
         for end, (role, key) in enumerate((("source", "azimuth"), ("receiver", "back_azimuth"))):
-            if (own := reach.argmin(axis=0) == end).any() and meta["aperture"] <= 90:
+            if (own := reach.argmin(axis=0) == end).any() and meta["aperture"] <= 90 and "receiver_tensor" in meta:
                 sweep = np.concatenate([np.full(30, -1), np.linspace(-1, 1, 60), np.ones(30)])
                 out = np.concatenate([np.linspace(0, 1, 30), np.ones(60), np.linspace(1, 0, 30)])
                 azimuths, length = meta[key] + 180 + meta["aperture"] * sweep, 1.06 * reach[end, own].max()
@@ -129,7 +128,9 @@ def _draw_event(
     crowded = meta["distance"] / project.unit < 3 * radius
     centre = place + crowded * np.array([0, 2 * radius * side])
     ax.plot(*np.array([place, centre]).T, "k", linewidth=0.6)
-    if meta[f"{role}_tensor"] is None:
+    if f"{role}_tensor" not in meta:  # the sensor of a retrospective seismogram
+        ax.plot(*centre, "v", color=_COLOURS[role], markersize=11, markeredgecolor="k", markeredgewidth=0.5, zorder=4)
+    elif meta[f"{role}_tensor"] is None:
         ax.plot(*centre, "*", color=_COLOURS[role], markersize=16, markeredgecolor="k", markeredgewidth=0.5, zorder=4)
     else:
         north = float(np.arctan2(*(project.walk(end, 0, 10)[:, 0] - place)))
@@ -137,19 +138,3 @@ def _draw_event(
     above = side > 0 if crowded else (np.cos(np.radians(meta["back_azimuth"])) > 0) == (role == "source")
     spot, style = centre + np.array([0, 1.2 * radius * (1 if above else -1)]), {"color": _COLOURS[role], "zorder": 6}
     ax.text(spot[0], spot[1], role.title(), ha="center", va="bottom" if above else "top", fontsize=9, **style)  # type: ignore[arg-type]
-
-
-def plot_virtual_receiver(trace: Trace, correlogram: Correlogram) -> Figure:
-    """Draw the map and the correlogram above the trace that they gave."""
-    figure, info = get_figure(None, (13, 8)), trace.stats.interf
-    axes = figure.subplot_mosaic("MC;TT", height_ratios=(2.6, 1))
-    plot_event_map(trace, axes["M"]).set_title("")
-    correlogram.plot(axes["C"]).set_title("")
-    lags = trace_lags(trace)
-    axes["T"].plot(lags, trace.data, "k", linewidth=0.9)
-    per = [["N m"], [], ["per N m"]][len(info.normalized)] + ["per s"] * (info.quantity == "strain_rate")
-    label = info.quantity.replace("_", " ").capitalize() + (f" ({' '.join(per)})" if per else "")
-    axes["T"].set(xlabel="Time after the source (s)", ylabel=label, title=f"Measures: {info.measures}")
-    axes["T"].set_xlim(lags[0] if info.colocated else lags[0] / 5, lags[-1])
-    figure.suptitle(pair_title(info))
-    return figure

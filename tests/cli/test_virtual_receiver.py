@@ -35,12 +35,12 @@ def test_each_format_keeps_the_samples_and_the_lags(run, arguments, ending):
 
 
 def test_options_and_the_figure(run, arguments, tmp_path):
-    flags = "--side both --components ZR --quantity strain-rate --method svd --option rank=2 --max-lag 5min"
+    flags = "--side both --components RT --quantity strain-rate --method svd --option rank=2 --max-lag 5min"
     result = run(f"--source B --receiver {TIME} --out a.h5 --figure a.png {flags}")
     assert result.exit_code == 0, result.output
     options = {
         "side": "both",
-        "components": "ZR",
+        "components": "RT",
         "quantity": "strain_rate",
         "method": "svd",
         "rank": 2,

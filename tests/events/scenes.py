@@ -117,3 +117,25 @@ def assert_true_lags(correlogram):
 
 def reasons(result):
     return "\n".join(map(str, result.left_out))
+
+
+def backbone(places, band=(0.015, 0.13), max_lag=250, hours=24):
+    """An earthquake 600 km west of S00, and noise at another time, on S00 and on stations at (x, y) km from it."""
+    places = 1e3 * np.array([(0, 0), *places])
+    noise, listed = oi.synthetic.noise_array(places, velocity=3200, band=band, duration=hours * 3600, sampling_rate=0.5)
+    pairs = oi.correlate_noise(noise, listed, window=1800, max_lag=max_lag, band=band, source="S00")
+    event = earthquake("A", TIME, 0, 4.61, 4e3, oi.MomentTensor.from_fault(0, 40, 80, moment=1e16))
+    sites = [(station.latitude, station.longitude) for station in listed[0]]
+    stream, inventory = earthquake_records([event], sites, **MEDIUM, dispersion=0)
+    return stream[3:], inventory, event, pairs, stream[2]
+
+
+def cluster(east=6e3, north=-8e3, second=THRUST, azimuths=range(10, 360, 40), late=2.0, **medium):
+    """Records of two nearby events, of which the second is catalogued at the first's place, and too early."""
+    longitude, latitude, _ = ellipsoid().fwd(20, 40, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
+    events = earthquake("A", TIME, 40, 20, 4e3, THRUST), earthquake("B", TIME + 1e6, latitude, longitude, 4e3, second)
+    sites = [ellipsoid().fwd(20, 40, azimuth, 300e3 + 1e3 * azimuth)[1::-1] for azimuth in azimuths]
+    stream, inventory = earthquake_records(events, sites, **MEDIUM | {"dispersion": 0, "love_velocity": 3500} | medium)
+    origin = events[1].origins[0]
+    origin.latitude, origin.longitude, origin.time = 40, 20, origin.time - late
+    return stream, inventory, *events

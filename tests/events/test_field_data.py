@@ -34,19 +34,33 @@ def two_quakes(field_data):
     return cases, obspy.read(folder / "true_strain.mseed")
 
 
+def quietly(case, **options):
+    with warnings.catch_warnings(action="ignore", category=oi.InterfWarning):
+        return oi.virtual_receiver(*case, band=BAND, **options)
+
+
 @pytest.fixture(scope="module")
 def wide(two_quakes):
-    return [oi.virtual_receiver(*case, band=BAND) for case in two_quakes[0]]
+    return [quietly(case) for case in two_quakes[0]]
 
 
 def test_eight_mechanisms(two_quakes, wide):
     scores = [likeness(*both) for both in zip(wide, two_quakes[1], strict=True)]
     print("45 degrees:", np.round(scores, 3), np.median(scores))
     assert np.median(scores) >= 0.95 and min(scores) >= 0.8
+    assert not any(trace.stats.interf.cautions for trace, score in zip(wide, scores, strict=True) if score > 0.93)
+
+
+def test_verticals_alone_are_cautioned_where_they_mislead(two_quakes):
+    traces = [quietly(case, components="Z") for case in two_quakes[0]]
+    scores = np.array([likeness(*both) for both in zip(traces, two_quakes[1], strict=True)])
+    cautioned = np.array([bool(trace.stats.interf.cautions) for trace in traces])
+    print("verticals:", scores.round(2), cautioned)
+    assert cautioned[scores < 0.7].mean() >= 0.75 and not cautioned[scores > 0.9].any()  # one of 0.68 is missed
 
 
 def test_a_narrow_cone(two_quakes):
-    traces = [oi.virtual_receiver(*case, band=BAND, aperture=8) for case in two_quakes[0]]
+    traces = [quietly(case, aperture=8) for case in two_quakes[0]]
     scores = [likeness(*both) for both in zip(traces, two_quakes[1], strict=True)]
     print("8 degrees:", np.round(scores, 3), np.median(scores))
     assert np.median(scores) >= 0.85

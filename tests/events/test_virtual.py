@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import obspy
 import pytest
@@ -10,6 +12,9 @@ from obspy_interf.core.stacks import STACKS
 from obspy_interf.measurements.lags import trace_lags
 from obspy_interf.synthetic.quakes import earthquake, earthquake_records, stations_beyond
 from tests.events.scenes import BAND, MEDIUM, OBLIQUE, THRUST, TIME, difference, likeness, pair, sampled, scene, truth
+
+ONE_STATION = pytest.mark.filterwarnings("ignore:There is only one station")
+ANY_QUALITY = pytest.mark.filterwarnings("ignore:The quality is", "ignore:The result rests on")
 
 
 def record(arguments, **options):
@@ -41,7 +46,8 @@ def test_sign_phase_and_rough_size(wide, strain):
 @given(st.floats(0, 360), st.floats(20, 70), st.sampled_from([-90, 90]))
 def test_any_dip_slip_receiver(strike, dip, rake):
     events = pair(second=oi.MomentTensor.from_fault(strike, dip, rake, moment=1e15))
-    assert likeness(record(scene(events, np.linspace(-40, 40, 9))), truth(*events)) > 0.9
+    with warnings.catch_warnings(action="ignore", category=oi.InterfWarning):  # some are near nodes
+        assert likeness(record(scene(events, np.linspace(-40, 40, 9))), truth(*events)) > 0.9
 
 
 def test_the_depth_correction_gives_the_true_spectrum(wide, strain):
@@ -61,12 +67,15 @@ def test_uncorrected_strain_is_minus_the_summed_correlation(wide):
 
 
 @pytest.mark.parametrize("angles", [(0,), (-4, 1, 5), (14, 18)])
+@ONE_STATION
 def test_a_narrow_cone_is_corrected(angles):
     narrow = scene(angles=angles)
     true = truth(*narrow[2:])
     assert likeness(record(narrow), true) > 0.95
     if abs(angles[0]) < 10:
-        assert likeness(record(narrow, aperture_correction=False), true) == pytest.approx(np.cos(np.pi / 4), abs=0.12)
+        with pytest.warns(oi.InterfWarning, match="stations placed like these give r = 0.[67]"):
+            turned = record(narrow, aperture_correction=False)
+        assert likeness(turned, true) == pytest.approx(np.cos(np.pi / 4), abs=0.12)
 
 
 def test_amplitude_does_not_depend_on_the_aperture(wide, strain):
@@ -107,6 +116,7 @@ def test_strain_rate_is_the_derivative(wide):
     assert difference(rate.data, np.gradient(strain.data, 0.2)) < 5e-3
 
 
+@ANY_QUALITY
 def test_components_add_up(wide, strain):
     assert difference(sum(record(wide, components=letter).data for letter in "ZRT"), strain.data) < 1e-9
 
@@ -163,7 +173,7 @@ def test_without_a_mechanism(wide, strain):
     info = trace.stats.interf
     assert (info.measures, info.normalized, info.receiver_tensor, info.source_radiation) == ("unknown", [], None, None)
     assert difference(trace.data / 1e15, strain.data) < 1e-9
-    bare[1].magnitudes = [Magnitude(mag=OBLIQUE.magnitude)]
+    bare[1].magnitudes = [Magnitude(mag=OBLIQUE.magnitude, magnitude_type="Mw")]
     assert difference(record((*wide[:2], *bare)).data, strain.data) < 1e-9
 
 
@@ -191,10 +201,12 @@ def test_one_reversed_station(wide, strain):
     assert trace.stats.interf.count == 12 and likeness(trace, strain) > 0.99
 
 
+@ANY_QUALITY
 def test_noise(strain):
     assert likeness(record(scene(noise=0.1)), strain) > 0.95
 
 
+@ANY_QUALITY
 def test_a_node_on_the_path():
     along = oi.correlate_events(*scene(angles=[0]), band=BAND).meta["back_azimuth"]
     nodal = scene(pair(second=oi.MomentTensor.from_fault(along, 90, 0, moment=1e15)))
@@ -205,6 +217,8 @@ def test_a_node_on_the_path():
     assert likeness(full, truth(*nodal[2:])) > 0.97
 
 
+@ONE_STATION
+@ANY_QUALITY
 def test_poor_geometry_is_flagged():
     with pytest.warns(oi.InterfWarning, match="No station is in the first Fresnel zone"):
         record(scene(angles=[40]))
@@ -219,6 +233,7 @@ def test_colocated_events_give_a_pulse_at_zero_lag():
 
 
 @pytest.mark.parametrize("name", ["../../a.b/$x$", "=1+1", "Ōtautahi 2011"])
+@ONE_STATION
 def test_odd_names_stay_text(name, tmp_path):
     arguments = scene(angles=[0])
     for event in arguments[2:]:
