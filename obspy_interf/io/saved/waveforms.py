@@ -68,7 +68,7 @@ def _foreign(trace: Trace, path: str, program: str | None) -> dict[str, Any]:
     """Describe another program's file: the header's word holds, and the file's name fills in what that lacks."""
     stats, named = trace.stats, any_name(path) | fastpcc_name(path)
     dated = stats.starttime if stats.starttime.year > 1971 else None
-    fields = sac_fields(stats) if "sac" in stats else {"receiver": stats.station or None, "starttime": dated}
+    fields: Any = sac_fields(stats) if "sac" in stats else {"receiver": stats.station or None, "starttime": dated}
     if stats.station == named.get("series"):  # in FastPCC's older files, the first name is SAC's station
         named, fields["receiver"] = _turned(named), None
     if "source" in named:
