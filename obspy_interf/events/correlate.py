@@ -8,12 +8,20 @@ from obspy import Stream
 from obspy.core.event import Event
 
 from ..core.correlogram import Correlogram
+from ..core.ids import KIND_LETTERS, MOTION, PRESSURE, SCALARS
 from ..core.operators import WATER_LEVEL
 from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
+from ..records.sensors import kinds_present
 from .ensemble import build
 from .options import MOTIONS, EventOptions
 from .quake import as_quake
+
+
+class _OtherKind(EventOptions):
+    """The options for records that are all of pressure, of strain or of rotation."""
+
+    kinds = frozenset(KIND_LETTERS.values())
 
 
 def correlate_events(
@@ -99,11 +107,16 @@ def correlate_events(
         each other station is missing. For the strain, with its sign and phase, use `virtual_receiver`.
     """
     given = locals()
-    options = EventOptions(**{name: given[name] for name in EventOptions.__dataclass_fields__})
+    traces, chosen = as_traces(stream), {name: given[name] for name in EventOptions.__dataclass_fields__}
+    present = kinds_present(trace.stats.channel for trace in traces)
+    kind = present.pop() if len(present) == 1 else MOTION
+    chosen |= {"components": "Z"} if kind in SCALARS and components == EventOptions.components else {}
+    options = EventOptions(**chosen) if kind == MOTION else _OtherKind(**chosen)
     first, second = as_quake("source", source, options.origin), as_quake("receiver", receiver, options.origin)
-    ensemble = build(as_traces(stream), load_metadata(inventory), first, second, options)
+    ensemble = build(traces, load_metadata(inventory), first, second, options)
     wanted = str(options.remove_response or "VEL")
-    power = 2 * (MOTIONS.index(wanted) - 1) if options.operator == "correlation" else 0
+    power = 2 * (MOTIONS.index(wanted) - 1) if options.operator == "correlation" and kind != PRESSURE else 0
     spectra = ensemble.spectra(options) * (2 * np.pi * ensemble.transform.frequencies) ** power
     ensemble.report("the result's .left_out")
-    return ensemble.correlogram(spectra, provenance("correlate_events", **asdict(options)), motion=wanted)
+    measured = {MOTION: wanted, PRESSURE: kind}.get(kind, f"{kind} as {wanted}")
+    return ensemble.correlogram(spectra, provenance("correlate_events", **asdict(options)), motion=measured)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import SLOWEST_WAVE, InterfError, check_band, check_choice, check_number, check_range
+from ..core.ids import MOTION
 from ..core.operators import WATER_LEVEL
 from ..earth.layers import STANDARD, Layers, as_layers
 from ..earth.waves import Fundamental
@@ -47,6 +48,9 @@ class EventOptions:
     min_coverage: float = 0.9
     operator: str = "correlation"
     water_level: float = WATER_LEVEL
+
+    kinds = frozenset({MOTION})
+    """The kinds of sensor that serve. It is no option: the strain of a virtual receiver follows only from motion."""
 
     def __post_init__(self) -> None:
         def put(name: str, value: Any) -> None:

@@ -12,7 +12,7 @@ from ..core.filters import ramp
 from ..core.geometry import path_between, projection
 from ..core.operators import Transform
 from ..core.resources import require_memory, thread_count
-from ..records.calibration import calibrate
+from ..records.calibration import calibrate, has_known_units
 from ..records.conditioning import Conditioner
 from ..records.metadata import Metadata
 from ..records.moves import place_at
@@ -75,7 +75,7 @@ def locate(
     during = _overlapping(traces, quake.time, quake.time + length)
     if near := [other.time for other in others if 0 < abs(other.time - quake.time) < 2 * length]:
         during = own_cuts(during, quake.time, near)
-    sensors, left_out = find_sensors(during, metadata, options.band[1], radial_from=quake.site)
+    sensors, left_out = find_sensors(during, metadata, options.band[1], radial_from=quake.site, kinds=options.kinds)
     sensors = [place_at(sensor, quake.time) for sensor in sensors]
     placed = {sensor.id: sensor for sensor in sensors if sensor.site.latitude is not None}
     if sensors and not placed:
@@ -190,7 +190,8 @@ class Reader:
             return {}, [
                 Omission(sensor.id, f"duration={cut.end:g} s ends before the surface waves of {quake.name} pass")
             ]
-        sensors, left_out = find_sensors(traces, self.metadata, radial_from=quake.site)  # as it was in this stretch
+        # The sensor as it was in this stretch.
+        sensors, left_out = find_sensors(traces, self.metadata, radial_from=quake.site, kinds=self.options.kinds)
         if not sensors:
             return {}, left_out
         sensor = place_at(sensors[0], quake.time)
@@ -225,6 +226,9 @@ class Reader:
         options, grid = self.options, Grid.at(self.rate, quake.time.ns)
         sensor, output, order, evidence = calibrate(sensor, letters, options.motion, options.remove_response)
         left_out += sensor.doubts(letters, evidence != "stated" and options.remove_response is not False)
+        if output and not options.remove_response and not has_known_units(sensor, letters):
+            left_out.append(Omission(sensor.id, f"its record of {quake.name} cannot be turned into known units"))
+            return None
         first = math.ceil(cut.start * self.rate)
         npts = math.floor(cut.end * self.rate) + 1 - first
         taper = 1 / options.band[1]  # brief, as event records often start or end close to the waves

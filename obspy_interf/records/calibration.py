@@ -60,6 +60,15 @@ def _scaled(sensor: Sensor, letters: str, factor: Callable[[Setup, str], float])
     return replace(sensor, setups=setups)
 
 
+def _responses(sensor: Sensor, letters: str) -> list[Any]:
+    return [s.responses[name] for s in sensor.setups for letter in letters for name in s.mixing.get(letter, ())]
+
+
+def has_known_units(sensor: Sensor, letters: str) -> bool:
+    """Tell whether every response that goes into these components takes in a unit that we know."""
+    return all(map(response_unit, _responses(sensor, letters)))
+
+
 def calibrate(sensor: Sensor, letters: str, motion: str | None, remove_response: Any) -> Calibration:
     """Decide from a stated ``motion``, the responses, ObsPy's processing history and the headers, in that order.
 
@@ -70,7 +79,7 @@ def calibrate(sensor: Sensor, letters: str, motion: str | None, remove_response:
         return Calibration(upright, None, OUTPUTS.index(motion), "stated")
     first = sensor.traces(letters)[0]
     (order, derivatives), corrected = _history(first), was_corrected(first)
-    responses = [s.responses[name] for s in sensor.setups for letter in letters for name in s.mixing.get(letter, ())]
+    responses = _responses(sensor, letters)
     removable = remove_response is not False and not corrected
     if removable and (remove_response or all(map(is_complete, responses))):
         return Calibration(sensor, "VEL", 1 + derivatives, "response")
