@@ -108,6 +108,6 @@ def stand_out(values: np.ndarray, errors: np.ndarray, support: np.ndarray, toler
     """
     from scipy.special import stdtrit
 
-    sure = stdtrit(np.maximum(support - 1, 1), 0.999) + 1.5
+    sure = stdtrit(np.maximum(support - 1, 1), 0.995) + 1.5
     usual = spread(values) * (np.isfinite(values).sum() > 5)
     return np.abs(values) > np.maximum(np.maximum(tolerance, 4 * usual), sure * errors)

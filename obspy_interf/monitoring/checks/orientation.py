@@ -53,7 +53,7 @@ def sighting(found: Mapping[str, Projection], end: int, vertical: Stack, waves: 
             likeness = abs(motion) / np.sqrt(first.energy + second.energy + 1e-300)
             seen = np.angle(motion) + np.radians(azimuth) * ("R" in names[0])
             sure = likeness * np.sqrt(8 * np.ptp(waves.band) * np.ptp(waves.arrival(vertical.distance))) > _POLARIZED
-            return Sighting(np.radians(azimuth), seen, float(min(likeness, 0.9) ** 4 * sure))
+            return Sighting(np.radians(azimuth), seen, float(min(likeness, 0.9) ** 2 * sure))
     return None
 
 
@@ -83,4 +83,4 @@ def orientation(sightings: Sequence[Sighting]) -> Orientation:
         trust = weights / (1 + (misfits / (2.5 * spread(misfits) + 0.02)) ** 4)
     count = trust.sum() ** 2 / (trust @ trust)
     error = np.degrees(np.sqrt(trust @ misfits**2 / trust.sum() / max(count - 1, 0.5)))
-    return Orientation(float(np.angle(vectors @ trust, deg=True)), max(error, _BEST), round(count), mirrored)
+    return Orientation(float(np.angle(vectors @ trust, deg=True)), max(error, _BEST), int(np.sum(trust > weights / 2)), mirrored)
