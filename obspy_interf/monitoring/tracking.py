@@ -16,6 +16,7 @@ _SLIDE = 2.0  # the cost in log-likelihood of drifting by an eighth of the short
 _JUMP = 5.0  # and that of a jump, beyond the log of the number of jumps that there are to choose from
 _SEED_RATIO = 4.0  # the power of signal over noise that the first reference is stacked for
 _CLEAR = 8.0  # a row with this log-likelihood, four standard errors, is on its own cycle
+_ONE_ROW = 1.2  # the gain in the energy of the aligned mean that a single row needs to be the reference
 _STEADY = 2  # a path that wanders by no more steps than this has found no clock error
 
 
@@ -25,10 +26,11 @@ class Track(NamedTuple):
     shifts: np.ndarray
     signs: np.ndarray
 
-    def undo(self, coda: Coda) -> np.ndarray:
-        """Return the samples of a coda's rows, moved back and upright."""
-        moved = coda.moved(self.shifts)
-        return moved if (self.signs > 0).all() else moved * self.signs[:, None].astype(np.float32)
+    def undo(self, coda: Coda) -> Coda:
+        """Return a coda with its rows moved back and upright."""
+        if not self.shifts.any() and (self.signs > 0).all():
+            return coda
+        return coda.derive(coda.moved(self.shifts) * self.signs[:, None].astype(np.float32))
 
 
 def follow_clock(coda: Coda, max_shift: float, max_change: float) -> Track:
@@ -37,31 +39,41 @@ def follow_clock(coda: Coda, max_shift: float, max_change: float) -> Track:
     still = Track(np.zeros(count), np.ones(count, int))
     if coda.live.sum() < 2:
         return still
-    search, (run, strong), cleanest = _Search(coda, max_shift), *_seeds(coda)
-    seed = rows[run].mean(axis=0)
-    track, scores = search.path(seed)
-    if search.steady(track) and np.percentile(scores[coda.live], 5) > _CLEAR:
+    search, (runs, strong, cleanest) = _Search(coda, max_shift), _seeds(coda)
+    seeds = [rows[run].mean(axis=0) for run in runs]
+    tracks, scores = map(list, zip(*map(search.path, seeds), strict=True))
+    clear = np.median(scores[0][coda.live]) > _CLEAR
+    if clear and all(map(search.steady, tracks)):
         return still
-    # A fast drift blurs any run of rows, so one row is tried too.
-    trials = [(seed, track), (rows[cleanest], search.path(rows[cleanest])[0])]
-    means = [found.undo(coda)[:, ::2].mean(axis=0) for _, found in trials]
-    best = int(means[1] ** 2 @ coda.taper > 1.2 * (means[0] ** 2 @ coda.taper))
-    seed, track = trials[best] if strong or best else (means[0], search.path(means[0])[0])
+    # A fast drift blurs any run of rows, so one row is tried too. It has to do much better, since it fits more noise.
+    seeds.append(rows[cleanest])
+    tracks.append(search.path(rows[cleanest])[0])
+    means = np.array([track.undo(coda).rows.coarse.mean(axis=0) for track in tracks])
+    best = int(np.argmax(means**2 @ coda.taper / np.append(np.ones(len(runs)), _ONE_ROW)))
+    seed, track = (seeds[best], tracks[best]) if strong or best == len(runs) else (means[best], None)
+    track = track or search.path(seed)[0]
     if not search.steady(track):  # a change of velocity, seen on one side, looks like a shift
         track = search.path(seed, max_change)[0]
     return still if search.steady(track) else track
 
 
-def _seeds(coda: Coda) -> tuple[tuple[slice, bool], int]:
-    """Return the most alike run of rows, whether its mean stands well above its noise, and the cleanest row."""
+def _seeds(coda: Coda) -> tuple[list[slice], bool, int]:
+    """Return runs of like rows, whether their means stand well above their noise, and the cleanest row.
+
+    A run may hold a jump, and then matches the rows on both sides of it. So there is a second, apart from the first.
+    """
     rows = coda.rows.coarse
     likeness = (rows[1:] * rows[:-1]) @ coda.taper
     signal = max(float(np.median(likeness[coda.live[1:] | coda.live[:-1]])), 1e-3)
     wanted = int(np.ceil(_SEED_RATIO * max(1 - signal, 1e-3) / signal))
     length = min(wanted, max(len(rows) // 3, 1))
     cleanest = int(np.where(coda.live, np.convolve(likeness, [1, 1]), -np.inf).argmax())
-    first = cleanest if length == 1 else int(np.convolve(likeness, np.ones(length - 1), "valid").argmax())
-    return (slice(first, first + length), length == wanted), cleanest
+    if length == 1:
+        return [slice(cleanest, cleanest + 1)], wanted == 1, cleanest
+    sums = np.convolve(likeness, np.ones(length - 1), "valid")
+    apart = np.abs(np.arange(len(sums)) - sums.argmax()) >= length
+    firsts = sums.argmax(), np.where(apart, sums, -np.inf).argmax()
+    return [slice(first, first + length) for first in firsts], length == wanted, cleanest
 
 
 class _Search:
@@ -73,6 +85,13 @@ class _Search:
         self._coda, self._reach = coda, int(np.ceil(max_shift / coda.rows.delta))
         self._nfft = fast_length(len(coda.lags) + self._reach // 2 + 1)
         self._spectra = fft.rfft(coda.rows.coarse, self._nfft)
+        # A shift may bring the direct waves into the window, so each has its own scale. That varies slowly.
+        shifts = np.arange(-self._reach, self._reach + 1)
+        knots = np.linspace(-self._reach, self._reach, self._reach // 2 + 2)
+        tapers = [np.interp(coda.lags - knot * coda.rows.delta, coda.lags, coda.taper) for knot in knots]
+        energies = coda.rows.coarse**2 @ np.array(tapers, np.float32).T
+        scales = 1 / np.sqrt(np.maximum(energies, 0.01 * energies.max(axis=1, keepdims=True)) + 1e-20)
+        self._scales = scales[:, np.round(np.interp(shifts, knots, np.arange(len(knots)))).astype(int)]
 
     def steady(self, track: Track) -> bool:
         """Tell whether a path shows neither a clock error nor a change of polarity."""
@@ -91,7 +110,7 @@ class _Search:
         scores = np.zeros((len(coda.live), 2, 2 * reach + 2), np.float32)
         for spectrum in fft.rfft(bank, self._nfft).conj():
             whole = fft.irfft(self._spectra * spectrum, 2 * self._nfft)
-            found = np.hstack([whole[:, -reach:], whole[:, : reach + 1]])
+            found = np.hstack([whole[:, -reach:], whole[:, : reach + 1]]) * self._scales
             np.maximum(scores[:, 0, :-1], found, out=scores[:, 0, :-1])
             np.maximum(scores[:, 1, :-1], -found, out=scores[:, 1, :-1])
         scores = np.log(1 - np.minimum(scores**2, 0.99)) * np.float32(-max(coda.freedom(reference), 4) / 2)

@@ -39,7 +39,7 @@ def pair_history(cells: Correlogram, waves: Waves, max_shift: float) -> PairHist
     last = min(waves.arrival(cells.meta["distance"])[1] + max_shift, float(np.abs(cells.lags[[0, -1]]).min()))
     rows = Coda(cells, (0, last), waves.band, "both", _MAX_CHANGE, max_shift / 2)
     track = follow_clock(rows, max_shift, 0)
-    alignment = Alignment(rows.derive(track.undo(rows)), None, (0, waves.period / 2))
+    alignment = Alignment(track.undo(rows), None, (0, waves.period / 2))
     start = Search(np.zeros((len(cells), 2)), {})
     if separable(alignment.compare(start.warps)):
         alignment.limits[STRETCH] = _MAX_CHANGE

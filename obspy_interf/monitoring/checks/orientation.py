@@ -83,4 +83,6 @@ def orientation(sightings: Sequence[Sighting]) -> Orientation:
         trust = weights / (1 + (misfits / (2.5 * spread(misfits) + 0.02)) ** 4)
     count = trust.sum() ** 2 / (trust @ trust)
     error = np.degrees(np.sqrt(trust @ misfits**2 / trust.sum() / max(count - 1, 0.5)))
-    return Orientation(float(np.angle(vectors @ trust, deg=True)), max(error, _BEST), int(np.sum(trust > weights / 2)), mirrored)
+    return Orientation(
+        float(np.angle(vectors @ trust, deg=True)), max(error, _BEST), int(np.sum(trust > weights / 2)), mirrored
+    )
