@@ -43,7 +43,10 @@ if _TYPE_CHECKING:
     from .measurements.each import map_pairs as map_pairs
     from .mechanisms.moment_tensor import MomentTensor as MomentTensor
     from .monitoring.change import velocity_change as velocity_change
+    from .monitoring.checks.result import read_check as read_check
+    from .monitoring.checks.stations import check_stations as check_stations
     from .monitoring.drift import clock_drift as clock_drift
+    from .monitoring.monitor import monitor as monitor
     from .noise.beams import beamform as beamform
     from .noise.correlate import correlate_noise as correlate_noise
     from .noise.windows import noise_windows as noise_windows
@@ -65,6 +68,9 @@ _HOMES = {
     "synthetic": "synthetic",
     "velocity_change": "monitoring.change",
     "clock_drift": "monitoring.drift",
+    "monitor": "monitoring.monitor",
+    "check_stations": "monitoring.checks.stations",
+    "read_check": "monitoring.checks.result",
     "fk_filter": "gathers.fk",
     "fk_spectrum": "gathers.fk",
     "green_function": "gathers.green",

@@ -14,6 +14,7 @@ from .dispersion import group_velocity, phase_velocity
 from .download import download
 from .ground_roll import ground_roll
 from .imaging import dispersion_curves, velocity_map
+from .networks import check, monitor
 from .offsets import stack_by_offset
 from .relative_location import relative_location
 from .retrospective import retrospective_seismogram
@@ -33,6 +34,7 @@ for command in (
     *(demo, download, stations, correlate, stack, stack_by_offset, plot, info),
     *(virtual_receiver, retrospective_seismogram, relative_location, virtual_gather, ground_roll),
     *(phase_velocity, group_velocity, dispersion_curves, velocity_map, velocity_change, clock_drift),
+    *(check, monitor),
 ):
     main.add_command(command)
 
