@@ -20,7 +20,8 @@ METHODS = ("stretching", "mwcs", "wavelet")
 
 def describe(misses):
     sizes = np.abs(misses)
-    return f"{len(sizes)} valid, rms {np.sqrt(np.mean(sizes**2)):.2f}, {np.mean(sizes > 3):.1%} > 3, worst {sizes.max():.1f}"
+    rms = np.sqrt(np.mean(sizes**2))
+    return f"{len(sizes)} valid, rms {rms:.2f}, {np.mean(sizes > 3):.1%} > 3, worst {sizes.max():.1f}"
 
 
 def plain_search(data, reference, lags, coda):

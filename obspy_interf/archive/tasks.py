@@ -174,8 +174,7 @@ class Task:
         live = spectra.present.reshape(-1, len(self.options.letters) * len(spectra.numbers))[: len(ids)].max(axis=1)
         live[stretch.moving] = False
         pairing = Pairing(ids, stretch.sites, ends_of(np.unique(keys >> 16) << 16)).among(np.flatnonzero(live))
-        links = pairing.links(self.options, left_out)
-        links = links[np.isin(encode(links.ends, links.components), keys)]
+        links = pairing.links(self.options, left_out, lambda own: np.isin(encode(own.ends, own.components), keys))
         links = pairing.with_windows(links, spectra.availability, left_out)
         return links if stretch.windows is None else links[spectra.shared(links)[:, stretch.windows].any(axis=1)]
 

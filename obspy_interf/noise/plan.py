@@ -180,9 +180,12 @@ class Pairing:
         links = Links(pairs.repeat(len(components), axis=0), letters, radials.repeat(len(components), axis=0))
         return links if (fits := fitting(self.ids, pairs, components)).all() else links[fits.ravel()]
 
-    def links(self, options: NoiseOptions, left_out: list[Omission]) -> Links:
-        """Return the components of the pairs that the geometry and the operator allow."""
+    def links(
+        self, options: NoiseOptions, left_out: list[Omission], wanted: Callable[[Links], np.ndarray] | None = None
+    ) -> Links:
+        """Return the components of the pairs that the geometry and the operator allow, of those that are ``wanted``."""
         links, ids = self._all_links(options.components), self.ids
+        links = links if wanted is None else links[wanted(links)]
         itself = (links.ends[:, 0] == links.ends[:, 1]) & (links.letters[:, 0] == links.letters[:, 1])
         pulses = itself & (options.operator in IMPULSIVE)
         refused = pulses | (np.isin(links.components, _rotated(options)) & np.isnan(links.radials[:, 0]))

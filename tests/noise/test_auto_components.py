@@ -15,13 +15,13 @@ def records():
 @pytest.mark.parametrize("auto", [False, "only"])
 @pytest.mark.parametrize("stored", [False, True])
 def test_single_stations_have_their_own_components(records, tmp_path, auto, stored):
-    (stream, inventory), chosen = records, {"components": "ZZ,NN", "auto_components": "ZN,NE", "auto": auto}
+    (stream, inventory), chosen = records, {"components": "ZZ,TT", "auto_components": "ZN,NE", "auto": auto}
     if stored:
         stream.write(tmp_path / "a.mseed")
         pairs = oi.correlate_archive(tmp_path / "a.mseed", inventory, out=tmp_path / "out", **OPTIONS, **chosen)
     else:
         pairs = oi.correlate_noise(stream, inventory, **OPTIONS, **chosen)
-    cross = oi.correlate_noise(stream, inventory, **OPTIONS, components="ZZ,NN")
+    cross = oi.correlate_noise(stream, inventory, **OPTIONS, components="ZZ,TT")
     single = oi.correlate_noise(stream, inventory, **OPTIONS, components="ZN,NE", auto="only")
     expected = dict(single) | ({} if auto else dict(cross))
     assert set(pairs) == set(expected)
