@@ -158,11 +158,13 @@ def _stations(
     """Return the metadata, and its paths if it has any. Without an inventory, it is what ``stored`` remembers."""
     if inventory is None and stored is not None:
         if not stored.inventory or not all(map(os.path.exists, stored.inventory)):
-            return read_stations(store), stored.inventory
+            if (kept := read_stations(store)) is None and stored.inventory:
+                raise InterfError(f"{store} has lost the copy of its inventory: give the inventory again.")
+            return kept, stored.inventory
         inventory = stored.inventory
     listed = list(inventory) if isinstance(inventory, list | tuple) else [inventory]
-    paths = [os.path.abspath(os.path.expanduser(path)) for path in listed if isinstance(path, str | os.PathLike)]
-    return load_metadata(inventory, responses), tuple(paths) if len(paths) == len(listed) else ()
+    paths = [os.path.abspath(os.path.expanduser(p)) if isinstance(p, str | os.PathLike) else "" for p in listed]
+    return load_metadata(inventory, responses), () if inventory is None else tuple(paths)
 
 
 def _fetched(inventory: Any, remote: Remote) -> Any:

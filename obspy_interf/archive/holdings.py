@@ -1,14 +1,17 @@
 """What a store holds of one day, and what a run has to add to that."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from obspy import UTCDateTime
 
-from ..core.errors import warn
+from ..core.errors import Omission, warn
 from ..io.interf import DamagedFileError
+from ..records.segments import true_runs
 from .days import Calendar
 from .inputs import Source, compare, group_of
 from .layout import result_files
@@ -59,10 +62,13 @@ def read_folder(folder: Path | None, settings: Settings, numbering: Numbering, d
     return [Holder(*item) for item in zip(files, keys, strict=True)]
 
 
+def _letters(keys: np.ndarray) -> np.ndarray:
+    return np.frombuffer(components_of(keys).tobytes(), np.uint8).reshape(-1, 2)
+
+
 def judge(ledger: Ledger, sources: Mapping[str, Source]) -> np.ndarray:
     """Return the `Standing` of each end of each entry, as (known, whole and changed; entries; 2)."""
-    letters = np.frombuffer(components_of(ledger.keys).tobytes(), np.uint8).reshape(-1, 2)
-    cases, places = np.unique(ends_of(ledger.keys) << 8 | letters, return_inverse=True)
+    cases, places = np.unique(ends_of(ledger.keys) << 8 | _letters(ledger.keys), return_inverse=True)
     found = [
         compare((sensor := ledger.sensors[case >> 8]).inputs, sources.get(sensor.id), group_of(chr(case & 255)))
         for case in cases.tolist()
@@ -113,6 +119,24 @@ class Holdings:
         outdated = np.setdiff1d(entries[own & whole & ~known], entries[own & ~whole & ledger.held.any(axis=1)])
         done = np.intersect1d(np.setdiff1d(done, outdated), keys)
         return keys[~np.isin(keys, done)], ledger.select(known & whole & np.isin(entries, done))
+
+    def omissions(self) -> list[Omission]:
+        """Return what was left out, less the gaps that another run's files have filled."""
+        ledger = Ledger.join([self.summed, self.own])
+        runs, found = Counter(sensor.id for sensor in ledger.sensors), []
+        for item in ledger.omissions():
+            group = item.reason.partition(" windows ")[0]
+            if runs[item.what] < 2 or group not in ("Z", "NE") or item.starttime is None or item.endtime is None:
+                found.append(item)
+                continue
+            own = np.array([sensor.id == item.what for sensor in ledger.sensors])[ends_of(ledger.keys)]
+            own &= np.isin(_letters(ledger.keys), [code for code in range(65, 91) if group_of(chr(code)) == group])
+            lost = self.day.between(item.starttime.ns, item.endtime.ns)
+            lost &= ~self.day.unpack(ledger.held[own.any(axis=1)]).any(axis=0)
+            for first, stop in true_runs(lost).tolist():
+                start, end = int(self.day.starts[first]), int(self.day.starts[stop - 1]) + self.day.length
+                found.append(replace(item, starttime=UTCDateTime(ns=start), endtime=UTCDateTime(ns=end)))
+        return found
 
     def earlier(self, keys: np.ndarray) -> Earlier | None:
         """Return what there is of some keys, if anything."""

@@ -58,7 +58,7 @@ class Merger:
         # A sensor that could not be read, or whose response is missing, replaces nothing.
         sound = {s.id: sources[s.id] for s in new.sensors if not s.failures and s.inputs == sources[s.id].inputs}
         _, whole, changed = judge(own, sound)
-        absent = ~whole.all(axis=1) & own.held.any(axis=1)
+        absent = ~whole.min(axis=1) & own.held.any(axis=1)
         keys, pinned = own.keys_in(self._numbering), absent & ~changed.any(axis=1)
         held = day.unpack(own.union(keys, self._keys, day.width))
         short = day.count(held & day.unpack(new.offered)) < self._counts()

@@ -174,11 +174,8 @@ def write_result(
         "settled_components": components_of(keys),
         "pairs": np.searchsorted(used, ends_of(results.keys)).astype(np.int32),
         "components": components_of(results.keys),
-        "lags": np.arange(-reach, reach + 1) / rate,
         **{name: getattr(results.rows, name) for name in _SMALL},
-        "checksums": _checksums(data),
         "days": np.column_stack([list(ledgers), np.append(0, stops)[:-1], stops]).astype(np.int64),
-        "settings": np.frombuffer(settings.packed, np.uint8),
     }
     content = b"".join(ledgers.values())
     folder.mkdir(parents=True, exist_ok=True)
@@ -188,7 +185,9 @@ def write_result(
                 name, data=values, **({"chunks": values.shape, "fletcher32": True} if values.size else {})
             )
         file.create_dataset("data", data=data, chunks=data.shape if data.size else None)
-        file.create_dataset("ledger", data=np.frombuffer(content, np.uint8))  # zlib has checksums of its own
+        file["checksums"], file["lags"] = _checksums(data), np.arange(-reach, reach + 1) / rate
+        for name, packed in (("ledger", content), ("settings", settings.packed)):  # zlib has checksums of its own
+            file[name] = np.frombuffer(packed, np.uint8)
         put_json(file, "metadata", {"sequence": sequence, "sites": [site.fields() for _, site in sensors]})
 
 

@@ -44,7 +44,7 @@ class Settings:
     choices: tuple[dict[str, Any], ...]
     """The `CHOICE` options of each different run, oldest first."""
     inventory: tuple[str, ...] = ()
-    """The paths of the last inventory, if it was given as paths."""
+    """The paths of the last inventory, with an empty one for a part that was no path."""
     legacy: str = ""
     """The hash by which result files of version 1 name their parameters."""
 
@@ -78,7 +78,10 @@ def _with_defaults(settings: Settings) -> Settings:
 @lru_cache(16)
 def unpacked(packed: bytes) -> Settings:
     """Decode `Settings.packed`."""
-    return _with_defaults(Settings(**loads(zlib.decompress(packed))))
+    try:
+        return _with_defaults(Settings(**loads(zlib.decompress(packed))))
+    except zlib.error as error:
+        raise ValueError(f"its settings cannot be read ({error})") from error
 
 
 def _of_version_1(parameters: dict[str, Any], chunk: int) -> Settings:

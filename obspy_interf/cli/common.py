@@ -93,10 +93,7 @@ class Duration(click.ParamType):
         """Return seconds."""
         if not isinstance(value, str) or value in self.words:
             return value
-        if (
-            not (match := re.fullmatch(r"([-+]?[\d.]+(?:e-?\d+)?)\s*(s|min|h|d|)", value.strip()))
-            or match[1].count(".") > 1
-        ):
+        if not (match := re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*(s|min|h|d|)", value.strip())):
             self.fail(
                 f"{value!r} is not a time such as 3600, 30min, 6h or 5d{''.join(f', or {w}' for w in self.words)}.",
                 param,

@@ -251,8 +251,8 @@ class Correlogram:
 
     def _intervals(self, length: float, step: float | None) -> dict[int, list[int]]:
         """Return the rows that start within each interval of absolute time, by the interval's start in ns."""
-        size = round(check_number("length", length, 1e-9, unit="s") * 1e9)
-        stride = size if step is None else round(check_number("step", step, size / 1e13, unit="s") * 1e9)
+        size = round(check_number("length", length, 1e-9, 1e100, unit="s") * 1e9)
+        stride = size if step is None else round(check_number("step", step, size / 1e13, 1e100, unit="s") * 1e9)
         groups: dict[int, list[int]] = {}
         for row, time in enumerate(self._times("substack").astype(np.int64).tolist()):
             for k in range((time - size) // stride + 1, time // stride + 1) if self.weights[row] else ():

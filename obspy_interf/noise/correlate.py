@@ -21,6 +21,7 @@ from ..records.dense import DenseArray
 from ..records.segments import common_rate
 from .blocks import Blocks, dense_options, dense_pairing
 from .common_mode import CommonMode, find_common_mode
+from .effort import check_effort
 from .equalization import Equalization
 from .kinds import for_channels
 from .options import NoiseOptions
@@ -267,7 +268,8 @@ def _common_modes(
 
 
 def _require_room(sensors: int, windows: float, options: NoiseOptions, autos: bool, longest: float) -> None:
-    """Refuse spectra that would not fit in memory, beside the ``longest`` record in samples on each thread."""
+    """Refuse absurd work, and spectra that do not fit beside the ``longest`` record (samples) on each thread."""
+    check_effort(options, windows * options.step * options.grid.delta)
     size = sensors * Spectra.sensor_bytes(windows, options, autos) + 16 * longest * thread_count()
     way_out = "Lower sampling_rate, overlap or the band, pass less data, or use `obspy-interf correlate` on the files."
     require_memory(size, f"The spectra of {sensors} sensors in {windows:.0f} windows", way_out)

@@ -18,6 +18,7 @@ from .adaptive import Adaptive
 BATCH = 16
 """The fewest windows that are conditioned at a time."""
 
+_LONGEST = 1e10  # s; a longer time or period cannot be counted in ns
 _BATCH_SAMPLES = 1 << 18  # of short windows: enough to hide Python's own time, and few enough to stay in cache
 
 PERIODS = (300, 900, 3600, 10800, 21600, 43200, 86400)
@@ -86,10 +87,11 @@ class NoiseOptions:
         rate = self.sampling_rate
         rate = None if rate is None else check_number("sampling_rate", rate, 1e-6, unit="Hz")
         low, high = check_band(self.band, rate)
+        check_number("band[0]", low, 1 / _LONGEST, ends="[)", unit="Hz")
         ram_window = 0.5 / low if self.ram_window is None else self.ram_window
         smooth_width = min(low, (high - low) / 2) if self.smooth_width is None else self.smooth_width
         checked = {
-            "window": check_number("window", self.window, unit="s"),
+            "window": check_number("window", self.window, 0, _LONGEST / 10, unit="s"),
             "max_lag": check_number("max_lag", self.max_lag, unit="s"),
             "band": (low, high),
             "overlap": check_number("overlap", self.overlap, 0, 1, ends="[)", unit="fractions of a window"),
@@ -106,8 +108,8 @@ class NoiseOptions:
             if self.reject is None
             else check_number("reject", self.reject, 1, unit="standard deviations"),
             "clip": check_number("clip", self.clip, unit="standard deviations"),
-            "ram_window": check_number("ram_window", ram_window, unit="s"),
-            "smooth_width": check_number("smooth_width", smooth_width, unit="Hz"),
+            "ram_window": check_number("ram_window", ram_window, 0, _LONGEST, unit="s"),
+            "smooth_width": check_number("smooth_width", smooth_width, 0, 1e9, unit="Hz"),
             "water_level": check_number("water_level", self.water_level, ends="[)"),
             "arcsine": check_flag("arcsine", self.arcsine),
             "equalize": _check_equalize(self.equalize),

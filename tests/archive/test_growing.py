@@ -276,6 +276,8 @@ def test_a_damaged_root_file_is_written_again(data, expected, records, tmp_path,
     harm(out / "store.h5")
     with pytest.warns(oi.InterfWarning, match="store.h5 is missing or damaged"):
         assert_equal_results(oi.open_store(out), expected)
+    with pytest.raises(oi.InterfError, match="give the inventory again"):
+        work(data, out=out)
     assert work(data, records[1], out=out) == 0
     assert_equal_results(oi.open_store(out), in_memory(*records))
 
@@ -288,3 +290,37 @@ def test_a_damaged_root_file_is_written_again(data, expected, records, tmp_path,
         work(inputs, out=old, **released.OPTIONS)
     assert work(inputs, out=old, substack=864000, **released.OPTIONS) == 0
     assert len(oi.open_store(old)) == 1
+
+
+def test_a_gap_that_another_run_fills_is_no_longer_listed(tmp_path):
+    with pytest.warns(oi.InterfWarning, match="under 90%"):
+        oi.correlate_archive(
+            released.write(tmp_path / "a", [(0, 6), (12, 24)]), out=tmp_path / "out", **released.OPTIONS
+        )
+    store = oi.correlate_archive(released.write(tmp_path / "b", [(6, 12)]), out=tmp_path / "out")
+    lost = {(item.starttime - released.START, item.endtime - released.START) for item in store.left_out}
+    assert lost == {(5.5 * 3600, 6.5 * 3600), (11.5 * 3600, 12.5 * 3600)}  # the windows across the two cuts
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"window": 3600, "overlap": 0.9999}, "puts each sample in 3600 windows"),
+        ({"window": 1e300}, "window=1e"),
+        ({"band": (1e-300, 0.3)}, "band.0.=1e-300"),
+        ({"normalize": "ram", "ram_window": 1e300}, "ram_window"),
+    ],
+)
+def test_absurd_options_are_refused_before_any_work(data, records, tmp_path, options, message):
+    with pytest.raises(oi.InterfError, match=message):
+        oi.correlate_archive(data, out=tmp_path / "out", **OPTIONS | options)
+    with pytest.raises(oi.InterfError, match=message):
+        oi.correlate_noise(records[0], **OPTIONS | options)
+
+
+def test_far_times_are_open_ends_or_refused(data, tmp_path):
+    options = OPTIONS | {"out": tmp_path / "out", "dry_run": True}
+    assert run_archive(data, starttime="0001-01-01", endtime="9999-12-31", **options).days == 3
+    for time in ("9999-12-31", 1e30, "2020-13-01", float("nan"), [1]):
+        with pytest.raises(oi.InterfError):
+            run_archive(data, starttime=time, **options)
