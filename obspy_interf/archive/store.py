@@ -69,7 +69,7 @@ class Store(Pairs):
         for held, sums in self._each_day("opening" if show_progress else None):
             self._days.append(held.day.start)
             codes = np.unique(np.concatenate([codes, *map(self._register, [*sums, *held.files])]))
-            left_out += [*held.summed.omissions(), *held.own.omissions()]
+            left_out += held.omissions()
             sources |= {
                 sensor.id: sensor.sources for sensor in (*held.summed.sensors, *held.own.sensors) if sensor.sources
             }
