@@ -10,7 +10,7 @@ from obspy import Trace
 
 from ..core.geometry import Site, path_between
 from ..core.ids import SCALARS, channel_kind, split_channel, split_id
-from .merging import ORIENTATION, POSITION, RESPONSE, Doubt, Known, merge
+from .merging import ORIENTATION, OUTSIDE, POSITION, RESPONSE, Doubt, Known, merge, own_epochs
 from .metadata import FOREVER, SECOND, Epoch, Metadata, dip_letters, from_header
 from .orientation import Angles, are_ambiguous, as_named, find_axes, letter_of
 from .places import Neighbours, describe_site
@@ -122,20 +122,22 @@ class History:
         geographic = self._radial_from is not None
         known = {name: merge(name, self._tiers[name], time, self._neighbours, geographic) for name in recording}
         if len(known) == 1 or not are_ambiguous(known, 0):
-            yield self._setup(start, known)
+            yield self._setup(start, time, known)
             return
         # Channels that took each other's place are told apart by when they have data.
         ends = {edge for first, last in spans for edge in (first, last + 1) if start < edge < end}
         for first, last in itertools.pairwise(sorted({start, end, *ends})):
             if names := self._recording(first, last):
-                yield self._setup(first, {name: known[name] for name in names})
+                yield self._setup(first, time, {name: known[name] for name in names})
 
-    def _setup(self, start: int, known: dict[str, Known]) -> Setup:
+    def _setup(self, start: int, time: int, known: dict[str, Known]) -> Setup:
         site, doubts = self._site(known)
         doubts += [doubt for channel in known.values() for doubt in channel.doubts]
         responses = {name: known[name].response if name in known else None for name in self._tiers}
         if not site.known and any(channel.astray for channel in known.values()):
             return Setup(start, FOREVER, {}, responses, "it has no position then", doubts=tuple(doubts))
+        if not any(doubt.text.startswith(OUTSIDE) for doubt in doubts):
+            doubts += [doubt for name in known if not known[name].listed for doubt in self._unlisted(name, time)]
         towards = None if self._radial_from is None else path_between(site, self._radial_from).azimuth
         axes = find_axes(known, None if towards is None else towards + 180, self._is_on_its_side(known))
         turned = frozenset(name for name in axes.angles if known[name].polarity < 0 and name not in self._corrected)
@@ -168,6 +170,25 @@ class History:
             text = f"its channels disagree on the position: {describe_site(site)} is used, not "
             return site, [Doubt(POSITION, tuple(known), f"{text}{describe_site(known[other].site)} of {other}")]
         return site, []
+
+    def _unlisted(self, name: str, time: int) -> Iterator[Doubt]:
+        """Doubt data outside a channel's epochs, unless they only overrun one and no channel has taken its place."""
+        epochs, (_, _, location, code) = own_epochs(self._tiers[name]), split_id(name.upper())
+        recorded = {split_id(other)[3].upper() for other in self._tiers}
+        successors = {
+            other
+            for place, other, epoch in (self._metadata.siblings(name) if self._metadata else ())
+            if (place, split_channel(other)[0]) == (location, split_channel(code)[0])
+            and other not in recorded
+            and epoch.start <= time < epoch.end
+            and not any(e.start < epoch.end - SECOND and epoch.start < e.end - SECOND for e in epochs)
+        }
+        if successors:
+            text = f"{OUTSIDE}, when the sensor has {' and '.join(sorted(successors))}: it is taken not to have turned"
+            yield Doubt(ORIENTATION, (name,), text)
+        elif not any(e.start <= last and first < e.end for e in epochs for first, last in self._spans[name]):
+            text = f"{OUTSIDE} in {epochs[0].source}, so what is known of other times or elsewhere serves"
+            yield Doubt(ORIENTATION, (name,), text)
 
     def _is_on_its_side(self, known: dict[str, Known]) -> bool:
         """Tell whether a Z that lies level belongs to a sensor of which another listed channel is the vertical."""

@@ -9,7 +9,7 @@ from obspy import UTCDateTime
 
 from ..core.geometry import Site
 from ..core.ids import PRESSURE, SCALARS, channel_kind, split_channel, split_id
-from .metadata import FOREVER, POLES_AND_ZEROS, SECOND, Epoch, at_null_island, is_ground_level
+from .metadata import FOREVER, HEADER, POLES_AND_ZEROS, SECOND, Epoch, at_null_island, is_ground_level
 from .places import Neighbours, describe_site
 from .response import gain_signs, is_complete, with_units
 from .units import parse_unit, response_unit, stated_units
@@ -18,6 +18,8 @@ POSITION, ORIENTATION, RESPONSE, UNITS = "position", "orientation", "response", 
 
 NOMINAL = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
 """The azimuth and the dip that a channel's name promises."""
+
+OUTSIDE = "it has data outside its epochs"
 
 _SAME_ANGLE = 1.0  # degrees; rounding differs by less, and no result would notice
 _UPRIGHT = 0.05  # degrees from the vertical, within which an azimuth means nothing
@@ -61,11 +63,16 @@ def merge(
     azimuth, dip = merger.orientation()
     response = merger.response()
     sign = merger.polarity()
-    dated = [tier for tier in tiers if any(e.start > -FOREVER or e.end < FOREVER for e in tier)]
-    listed = not dated or any(e.start <= time < e.end - SECOND for e in dated[0])
+    listed = not (dated := own_epochs(tiers)) or any(e.start <= time < e.end - SECOND for e in dated)
     return Known(
         site, azimuth, dip, response, sign, merger.sources, tuple(merger.doubts), listed, merger.placed_now, astray
     )
+
+
+def own_epochs(tiers: Sequence[Sequence[Epoch]]) -> Sequence[Epoch]:
+    """Return the epochs that say when a channel exists: those of its best tier that has dates."""
+    dated = (tier for tier in tiers if any(e.start > -FOREVER or e.end < FOREVER for e in tier))
+    return next((tier for tier in dated if tier[0].rank != HEADER), ())
 
 
 def short_date(ns: int) -> str:
@@ -192,7 +199,7 @@ class _Merger:
         value = field.show(field.value(epoch))
         self._doubt(
             field.group,
-            f"it has data outside its epochs, for which the nearest gives the {field.name}: {value} ({_named(epoch)})",
+            f"{OUTSIDE}, for which the nearest gives the {field.name}: {value} ({_named(epoch)})",
         )
 
     def position(self, neighbours: Neighbours, geographic: bool) -> tuple[Site, bool]:

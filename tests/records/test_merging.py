@@ -225,6 +225,13 @@ class TestTime:
         with pytest.warns(oi.InterfWarning, match="outside its epochs.*x 400 m"):
             assert stack(pair(), table).stats.distance == 400
 
+    def test_a_channel_that_no_longer_exists_is_said_even_if_its_station_does(self):
+        with pytest.warns(oi.InterfWarning, match="XX.B..BHZ: it has data outside its epochs in the inventory"):
+            assert_delay(stack(pair(), inventory(A=[UP], B=[(*UP, {"end_date": T0 - 9e6})])))
+        listed = [(*UP, {"end_date": T0 + 300}), ("BH3", 0, 90, {"start_date": T0 + 300})]
+        with pytest.warns(oi.InterfWarning, match="when the sensor has BH3"):
+            stack(pair(), inventory(A=[UP], B=listed))
+
     @given(st.lists(st.sampled_from([1000, 2000, 3000]), min_size=3, max_size=3))
     def test_no_row_is_ever_under_another_places_distance(self, places):
         times = [(T0 + 200 * i, T0 + 200 * (i + 1)) for i in range(3)]
