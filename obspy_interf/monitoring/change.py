@@ -17,8 +17,9 @@ from ..core.traces import provenance
 from ..measurements.results import Measurement, pair_columns
 from ..measurements.series import require_correlogram
 from .coda import Coda
+from .comparison import by_correlation
 from .mwcs import MovingWindows
-from .warping import SHIFT, STRETCH, Alignment, Fit, by_correlation
+from .warping import SHIFT, STRETCH, Alignment, Fit
 from .wavelet import WaveletPhases, wavelet_frequencies
 
 if TYPE_CHECKING:

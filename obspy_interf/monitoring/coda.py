@@ -137,6 +137,8 @@ class Coda:
         How many rows share any one stretch of time, and so its noise: more than 1 for moving stacks.
     mirrored : bool
         Whether both sides are used and are the same data, as in an autocorrelation.
+    emphasis : ndarray or float
+        The part of ``taper`` that does not come from the window: lags where the reference is noisy count for less.
     centre : float or None
         The frequency in Hz of the wavelet that the rows have been through, if any.
     """
@@ -156,6 +158,7 @@ class Coda:
         self.mirrored = len(self.signs) == 2 and is_even(correlogram)
         self.overlap, self.weights = _overlap(correlogram), correlogram.weights
         self.centre: float | None = None
+        self.emphasis: np.ndarray | float = 1.0
         self._corners = _corners(correlogram, self.band)
         ends = [sign * lag for sign in self.signs for lag in self.window]
         margin = 2 * (max_change * last + max_shift)
@@ -168,7 +171,9 @@ class Coda:
         rise = min((last - first) / 4, 0.5 / self.band[1])  # a longer taper would waste the lags that tell most
         inner = ramp((np.abs(self.lags) - first) / rise) if first or len(self.signs) == 1 else 1
         taper = inner * ramp((last - np.abs(self.lags)) / rise)
-        self.taper = (taper * np.any([sign * self.lags >= 0 for sign in self.signs], axis=0)).astype(np.float32)
+        taper = taper * np.any([sign * self.lags >= 0 for sign in self.signs], axis=0)
+        self.taper = (taper * self.emphasis).astype(np.float32)
+        self._used = float(self.taper.sum() ** 2 / (np.sum(self.taper * self.emphasis) * taper.sum()))
         energies = rows.data[:, ::2] ** 2 @ self.taper
         self.live = energies > 1e-12
         self.rows = replace(rows, data=rows.data / np.sqrt(np.where(self.live, energies, np.inf))[:, None])
@@ -258,7 +263,7 @@ class Coda:
 
     def freedom(self, values: np.ndarray) -> float:
         """Return how many independent numbers the window holds of noise like a waveform."""
-        return 2 * self.cells(values) * (1 if self.mirrored else len(self.signs))
+        return 2 * self.cells(values) * self._used * (1 if self.mirrored else len(self.signs))
 
     def blocks(self, values: np.ndarray) -> np.ndarray:
         """Divide the window into (blocks, lags) masks whose noise is nearly independent, given a typical waveform.

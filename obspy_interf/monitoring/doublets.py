@@ -6,8 +6,9 @@ from ..core.errors import InterfError, Omission
 from ..core.resources import require_memory
 from ..measurements.results import vertex
 from .coda import Coda, Rows
+from .comparison import Comparison
 from .uncertainty import regress, standard_errors
-from .warping import STRETCH, Comparison, Fit
+from .warping import STRETCH, Fit
 
 _BLOCK = 4e6  # samples of stretched rows held at a time
 _SIGNIFICANCE = 3.6  # standard errors by which two rows must resemble each other
@@ -97,10 +98,14 @@ def _remainders(comparison: Comparison, weights: np.ndarray) -> np.ndarray:
 
 def _errors(comparison: Comparison, weights: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's errors and correlation, against the mean of the rows that it was measured with."""
-    coda, rows, mean = comparison[:3]
+    coda, rows, mean = comparison.coda, comparison.rows, comparison.reference
     others = (weights / (weights.sum(axis=1, keepdims=True) + 1e-300)).astype(np.float32) @ rows
     others /= np.sqrt(others**2 @ coda.taper + 1e-30)[:, None]
     sizes = (rows * others) @ coda.taper
     regression = regress(coda, rows, np.vstack([mean, -comparison.delays(coda.lags) * coda.derivative(mean)]))
     errors = standard_errors(coda, regression, rows - sizes[:, None] * others, np.maximum(sizes, 1e-6), valid)
+    own, theirs = (np.diff(values[valid], append=0) for values in (rows, others))
+    weights = comparison.delays(coda.lags) ** 2 * coda.taper
+    sharpness = weights @ (own * theirs).sum(axis=0) / (weights @ (sizes[valid] @ theirs**2) + 1e-30)
+    errors = comparison.widened(errors / np.clip(sharpness, 0.25, 1), True)
     return errors, np.clip(sizes / np.sqrt(rows**2 @ coda.taper + 1e-30), -1, 1).astype(float)

@@ -16,7 +16,8 @@ from ..core.traces import provenance
 from ..measurements.series import require_correlogram
 from .change import RowMeasurement, row_fields
 from .coda import Coda
-from .warping import SHIFT, STRETCH, Alignment, Comparison, by_correlation
+from .comparison import Comparison, by_correlation
+from .warping import SHIFT, STRETCH, Alignment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

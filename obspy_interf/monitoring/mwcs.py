@@ -5,7 +5,7 @@ import numpy as np
 from ..core.errors import InterfError, check_number
 from ..core.filters import fast_length
 from .coda import Coda
-from .warping import Comparison
+from .comparison import Comparison
 
 _MOST_COHERENT = 0.99  # keeps one lucky bin from outweighing the rest
 _SMOOTHING = np.array([0.5, 1, 1, 1, 1, 1, 0.5])
@@ -61,6 +61,7 @@ class MovingWindows:
         # A window's delay belongs to the lag where its energy is.
         energy = (comparison.reference[self._columns] * self._taper).astype(float) ** 2 + 1e-30
         design = comparison.delays((energy * comparison.coda.lags[self._columns]).sum(axis=1) / energy.sum(axis=1))
-        weighted = design * precisions[:, None]
+        emphasis = np.broadcast_to(comparison.coda.emphasis, comparison.coda.lags.shape)[self._columns].mean(axis=1)
+        weighted = design * emphasis * precisions[:, None]
         duals = np.linalg.pinv(weighted @ design.T, hermitian=True) @ weighted
         return (duals * delays[:, None]).sum(axis=2) * (1 - shares[:, None])

@@ -5,7 +5,7 @@ read back along their warps and what is left is measured, over and over, so that
 pull the answer towards zero.
 """
 
-from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,73 +16,14 @@ from ..core.resources import require_memory
 from ..measurements.results import vertex
 from ..stacking.svd import decompose
 from .coda import Coda, Rows
-from .uncertainty import Regression, regress, standard_errors
+from .comparison import Comparison, Estimator, by_correlation, filtered
 
 STRETCH, SHIFT = 0, 1
 
+_SHARP = 0.8  # a reference whose slopes are this much signal is used as it is
 _CHANCE = 0.02  # sets by how many standard errors a row must resemble the reference: 3.6 for a typical search
 _PASSES = 12
 _DOUBT = 1.5  # a rival cycle's odds are taken to this root, since one wrong cycle costs more than many wide errors
-
-
-class Comparison(NamedTuple):
-    """Aligned rows beside their reference, of which the time of row ``i`` is the fraction ``shares[i]``."""
-
-    coda: Coda
-    rows: np.ndarray
-    reference: np.ndarray
-    shares: np.ndarray
-    free: list[int]
-
-    def delays(self, lags: np.ndarray) -> np.ndarray:
-        """Return how much later the waves at ``lags`` arrive for a unit of each free parameter: (free, lags)."""
-        return np.array([-lags, np.ones(len(lags))])[self.free]
-
-    def likeness(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each row's product with the reference made without it, and their correlation coefficient."""
-        taper, shares = self.coda.taper, self.shares
-        weighted = self.reference * taper
-        cross, own = (self.rows @ weighted).astype(float), self.rows**2 @ taper
-        others = self.reference @ weighted - 2 * shares * cross + shares**2 * own
-        product = cross - shares * own
-        return product / (1 - shares), np.clip(product / np.sqrt(np.maximum(own * others, 1e-20)), -1, 1)
-
-    def slopes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the weighted squared slope of the reference at each lag, and the part of it that the rows share."""
-        weights = self.shares if self.shares.any() else self.coda.live
-        weights = (weights / weights.sum()).astype(np.float32)
-        rows, reference = np.diff(self.rows), np.diff(self.reference)
-        shared = reference * (weights @ rows) - (weights * self.shares).astype(np.float32) @ rows**2
-        shared /= 1 - weights @ self.shares
-        return np.append(reference**2, 0) * self.coda.taper, np.append(shared, 0) * self.coda.taper
-
-    def regression(self) -> tuple[Regression, np.ndarray]:
-        """Fit each row by the reference and its derivatives, and return also the size of the reference in each."""
-        coda, reference = self.coda, self.reference
-        basis = np.vstack([reference, -self.delays(coda.lags) * coda.derivative(reference)])
-        amplitudes = np.maximum(self.likeness()[0] / max(reference**2 @ coda.taper, 1e-20), 1e-6)
-        return regress(coda, self.rows, basis), amplitudes
-
-    def errors(self, trusted: np.ndarray) -> np.ndarray:
-        """Return the standard errors of `by_correlation`, as (rows, free)."""
-        regression, amplitudes = self.regression()
-        residuals = self.rows - regression.fitted.astype(np.float32) @ regression.basis.astype(np.float32)
-        residuals /= (1 - self.shares[:, None]).astype(np.float32)  # as if the reference had been made without the row
-        errors = standard_errors(self.coda, regression, residuals, amplitudes, trusted)
-        # Noise in the reference, mostly at late lags and high frequencies, makes the peak seem sharper than it is.
-        whole, shared = (self.delays(self.coda.lags) ** 2 @ slope for slope in self.slopes())
-        usual = np.average(amplitudes, weights=self.shares if self.shares.any() else self.coda.live)
-        return errors * (1 - self.shares[:, None]) / np.clip(shared / (whole * usual + 1e-30), 0.25, 1)
-
-
-Estimator = Callable[[Comparison], np.ndarray]
-"""Returns what is left of each row's free parameters, as (rows, free)."""
-
-
-def by_correlation(comparison: Comparison) -> np.ndarray:
-    """Take a Gauss-Newton step towards the highest correlation coefficient."""
-    regression, amplitudes = comparison.regression()
-    return regression.fitted[:, 1:] / amplitudes[:, None]
 
 
 @dataclass(frozen=True)
@@ -207,9 +148,30 @@ class Alignment:
 
     def fit(self, estimator: Estimator, start: Search | None = None) -> Fit:
         """Refine the result of `search` until the estimator finds nothing left."""
-        start = start or self.search()
-        warps, free, steps = start.warps.copy(), self.free, self.steps[self.free]
-        errors = None
+        start = first = start or self.search()
+        own = self
+        if self._rank is None and self.compare(start.warps).sharpness().min() < _SHARP:
+            # Where the reference is mostly noise, rows line their own noise up with it, and seem sure of that.
+            for _ in range(2):  # the first weights still hold some of that
+                own = self._emphasized(*self.compare(start.warps).signal_shares())
+                start = own.search() if start.scores else start
+        warps, departure, comparison = own._refine(estimator, start.warps)
+        if self._rank is not None:  # denoised rows look surer than they are
+            comparison = self.compare(warps, self.coda.rows)
+        plain = comparison if own is self else self.compare(warps)
+        reasons = self._faults(warps, plain, first)
+        return self._result(warps, own._errors(comparison, departure, start, reasons == ""), plain, reasons)
+
+    def _emphasized(self, by_lag: np.ndarray, by_frequency: np.ndarray) -> "Alignment":
+        """Return this alignment with weights on the products of rows and reference."""
+        other, gains = copy(self), np.sqrt(by_frequency)
+        other.coda = self.coda.derive(filtered(self.rows.data, gains), emphasis=by_lag)
+        other.rows, other.given = other.coda.rows, None if self.given is None else filtered(self.given, gains)
+        return other
+
+    def _refine(self, estimator: Estimator, warps: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Comparison]:
+        """Return the settled warps, how far they are from the best correlation's, and the last comparison."""
+        warps, free, steps, errors = warps.copy(), self.free, self.steps[self.free], None
         for _ in range(_PASSES):
             comparison = self.compare(warps)
             change = left = estimator(comparison)
@@ -217,51 +179,54 @@ class Alignment:
             precise = (errors < 2 * steps).all(axis=1) & self.coda.live
             change = self._centred(np.clip(change, -steps, steps), precise)
             warps[:, free] = np.clip(warps[:, free] + change, -self.limits[free], self.limits[free])
-            inside = (np.abs(warps[:, free]) < self.limits[free]).all(axis=1)
-            if (np.abs(change) < 0.2 * errors + 1e-3 * steps)[precise & inside].all():
+            if (np.abs(change) < 0.2 * errors + 1e-3 * steps)[precise & self._inside(warps)].all():
                 break
-        departure = None if estimator is by_correlation else by_correlation(comparison) - left
-        if self.rows is not self.coda.rows:  # denoised rows look surer than they are
-            comparison = self.compare(warps, self.coda.rows)
-        return self._judged(warps, departure, comparison, start, inside)
+        return warps, None if estimator is by_correlation else by_correlation(comparison) - left, comparison
+
+    def _inside(self, warps: np.ndarray) -> np.ndarray:
+        return (np.abs(warps[:, self.free]) < self.limits[self.free]).all(axis=1)
 
     def _rough_errors(self, comparison: Comparison) -> np.ndarray:
         """Return errors from the correlation coefficients alone (Weaver et al., 2011), to tell when to stop."""
         coda, reference = self.coda, comparison.reference
         bend = (comparison.delays(coda.lags) * coda.derivative(reference)) ** 2 @ coda.taper + 1e-30
-        noise = 1 / np.maximum(comparison.likeness()[1], 1e-3) ** 2 - 1
+        noise = 1 / np.maximum(comparison.likeness[1], 1e-3) ** 2 - 1
         return np.sqrt(np.outer(noise, reference**2 @ coda.taper / (bend * max(coda.freedom(reference), 1))))
 
-    def _judged(
-        self, warps: np.ndarray, departure: np.ndarray | None, comparison: Comparison, start: Search, inside: np.ndarray
-    ) -> Fit:
-        """Decide which rows are valid, and their errors. ``departure`` is their distance from the best correlation."""
-        live, correlation = self.coda.live, comparison.likeness()[1]
-        freedom = self.coda.freedom(comparison.reference)
-        significance = np.arctanh(np.clip(correlation, 0, 1 - 1e-9)) * np.sqrt(freedom)  # Fisher's z
+    def _faults(self, warps: np.ndarray, comparison: Comparison, start: Search) -> np.ndarray:
+        """Return why each row is not valid, or nothing."""
         looks = np.prod(1 + self.limits / (2 * self.steps))  # the wider the search, the better noise alone will fit
-        unlike = (significance < np.sqrt(2 * np.log(looks / _CHANCE))) & (correlation < 0.8)
+        unlike = (comparison.significance() < np.sqrt(2 * np.log(looks / _CHANCE))) & (comparison.likeness[1] < 0.8)
         flipped = np.any([-scores.min(axis=1) > 1.1 * scores.max(axis=1) for scores in start.scores.values()], axis=0)
         faults = {
-            "no signal in the window": ~live,
+            "no signal in the window": ~self.coda.live,
             "its polarity seems reversed": flipped & ~unlike,
             "too unlike the reference": unlike,
-            "the best fit is at the end of the range searched": ~inside,
+            "the best fit is at the end of the range searched": ~self._inside(warps),
         }
-        reasons = np.select(list(faults.values()), list(faults), "")
-        valid = reasons == ""
-        errors, spread = comparison.errors(valid), np.zeros(warps.shape)
+        return np.select(list(faults.values()), list(faults), "")
+
+    def _errors(
+        self, comparison: Comparison, departure: np.ndarray | None, start: Search, valid: np.ndarray
+    ) -> np.ndarray:
+        """Return the standard errors of (stretch, shift): from noise, from the method, and from doubt of the cycle."""
+        errors, spread = comparison.errors(valid), np.zeros(start.warps.shape)
         if departure is not None and valid.any():
             # Another method has the errors of the best one, and its own on top: a third from this row, the rest usual.
             excess = (departure / errors) ** 2
             errors = errors * np.sqrt(1 + (excess + 2 * np.minimum(excess[valid], 9).mean(axis=0)) / 3)
         spread[:, self.free] = errors
         for which, scores in start.scores.items():
-            spread[:, which] = np.hypot(spread[:, which], self.steps[which] * _rivalry(scores, significance))
+            doubt = self.steps[which] * _rivalry(scores, comparison.significance())
+            spread[:, which] = np.hypot(spread[:, which], doubt)
         spread[~valid] = np.maximum(spread[~valid], self.limits / np.sqrt(3))  # anywhere in the range
-        spread[~live] = np.inf
+        spread[~self.coda.live] = np.inf
+        return spread
+
+    def _result(self, warps: np.ndarray, errors: np.ndarray, comparison: Comparison, reasons: np.ndarray) -> Fit:
+        live, valid = self.coda.live, reasons == ""
         left_out = tuple(Omission(f"row {row}", str(reasons[row])) for row in np.flatnonzero(~valid))
         changes = np.column_stack([np.expm1(warps[:, STRETCH]), warps[:, SHIFT]])
         centred = self._centred(changes, valid)
         centred[:, STRETCH] /= 1 + (changes - centred)[:, STRETCH]
-        return Fit(centred * live[:, None], spread, correlation * live, valid, left_out)
+        return Fit(centred * live[:, None], errors, comparison.likeness[1] * live, valid, left_out)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.filters import fast_length
 from .coda import MORLET, Coda, morlet_gain
-from .warping import Comparison
+from .comparison import Comparison
 
 _PER_OCTAVE = 4  # neighbours then overlap at about half their power
 _REACH = 3.5 / MORLET  # a wavelet's spectrum is nothing beyond this fraction of its frequency

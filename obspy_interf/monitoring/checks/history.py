@@ -8,9 +8,10 @@ import numpy as np
 
 from ...core.correlogram import Correlogram
 from ..coda import Coda
+from ..comparison import by_correlation
 from ..drift import separable
 from ..tracking import follow_clock
-from ..warping import SHIFT, STRETCH, Alignment, Search, by_correlation
+from ..warping import SHIFT, STRETCH, Alignment, Search
 from .arrivals import Waves
 from .graph import Graph, known_median, solve, spread
 
