@@ -33,6 +33,7 @@ class Group(click.Group):
         cmd.short_help, cmd.epilog = (cmd.help or "").splitlines()[0], _EXIT_STATUS
         if any(isinstance(param, click.Argument) and param.name == "results" for param in cmd.params):
             cmd.params += _reading_options()
+        if any(param.name == "results" for param in cmd.params) and all(p.name != "check" for p in cmd.params):
             check_option(cmd)
         super().add_command(cmd, name)
 

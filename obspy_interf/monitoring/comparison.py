@@ -9,6 +9,9 @@ import numpy as np
 from .coda import Coda
 from .uncertainty import Regression, regress, standard_errors
 
+SHARP = 0.8
+"""A reference whose slopes are this much signal is used as it is."""
+
 _PARTS = 5  # of the window and of the band: the share of signal is smoothed over one of them
 # How errors grow with the noise in the peak's curvature, as found on modelled codas that fade into noise. A mean of the
 # rows is worse: it gathers the noise that they line up with it, and so looks sharper than the signal.
@@ -90,17 +93,19 @@ class Comparison:
         usual = self._weights @ self.likeness[0] / max(self.reference**2 @ self.coda.taper, 1e-20)
         return shared / (whole * max(usual, 1e-6) + 1e-30)
 
-    def signal_shares(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return how much of the reference is signal, at each lag and in each bin of its spectrum: Wiener's weights."""
+    def signal_shares(self, of_rows: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Return how much of the reference, or of a row, is signal at each lag and frequency: Wiener's weights."""
         from scipy import fft
 
         coda, (whole, shared) = self.coda, self.slopes()
+        whole = self._weights @ np.diff(self.rows, append=0) ** 2 * coda.taper if of_rows else whole
         by_lag = _share(shared, whole, np.ptp(coda.window) / (2 * coda.rows.delta) / _PARTS)
         root = np.sqrt(coda.taper * by_lag)
         rows, reference = fft.rfft(self.rows * root), fft.rfft(self.reference * root)
         shared = (reference.conj() * (self._weights @ rows)).real - (self._weights * self.shares) @ np.abs(rows) ** 2
         bins = np.ptp(coda.band) * 2 * coda.rows.delta * len(coda.lags)
-        return by_lag, _share(shared, np.abs(reference) ** 2, bins / _PARTS)
+        whole = self._weights @ np.abs(rows) ** 2 if of_rows else np.abs(reference) ** 2
+        return by_lag, _share(shared, whole, bins / _PARTS)
 
 
 Estimator = Callable[[Comparison], np.ndarray]

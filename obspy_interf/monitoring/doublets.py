@@ -1,14 +1,16 @@
 """Changes without a reference: every row is measured against every other, and inverted (Brenguier et al., 2014)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.errors import InterfError, Omission
 from ..core.resources import require_memory
 from ..measurements.results import vertex
 from .coda import Coda, Rows
-from .comparison import Comparison
+from .comparison import SHARP, Comparison, filtered
 from .uncertainty import regress, standard_errors
-from .warping import STRETCH, Fit
+from .warping import SHIFT, STRETCH, Fit
 
 _BLOCK = 4e6  # samples of stretched rows held at a time
 _SIGNIFICANCE = 3.6  # standard errors by which two rows must resemble each other
@@ -18,6 +20,22 @@ _PASSES = 3
 
 def invert_doublets(coda: Coda, limits: tuple[float, float]) -> Fit:
     """Fit the warps that best explain those between all pairs of rows, each of which may be as large as ``limits``."""
+    fit = _invert(coda, limits)
+    warps, weights = (
+        np.column_stack([np.log1p(fit.values[:, STRETCH]), fit.values[:, SHIFT]]),
+        fit.valid / fit.valid.sum(),
+    )
+    rows, shares = coda.rows.read(coda.lags, warps), np.minimum(weights * coda.overlap, 0.5)
+    comparison = Comparison(coda, rows, weights.astype(np.float32) @ rows, shares, [STRETCH])
+    # Two rows are far noisier than a mean, so the lags and frequencies that hold only noise cost them more.
+    if comparison.sharpness()[0] < SHARP or np.median(fit.correlation[fit.valid]) < SHARP:
+        by_lag, by_frequency = comparison.signal_shares(of_rows=True)
+        weighted = _invert(coda.derive(filtered(coda.rows.data, np.sqrt(by_frequency)), emphasis=by_lag), limits)
+        return replace(weighted, correlation=fit.correlation)
+    return fit
+
+
+def _invert(coda: Coda, limits: tuple[float, float]) -> Fit:
     count, step = len(coda.live), 1 / (8 * coda.band[1] * coda.window[1])
     require_memory(100.0 * count**2, f"All pairs of {count} intervals", "Use a longer step.")
     stretches, likeness = _doublets(coda, step, int(np.ceil(limits[STRETCH] / step)) + 1)

@@ -16,11 +16,10 @@ from ..core.resources import require_memory
 from ..measurements.results import vertex
 from ..stacking.svd import decompose
 from .coda import Coda, Rows
-from .comparison import Comparison, Estimator, by_correlation, filtered
+from .comparison import SHARP, Comparison, Estimator, by_correlation, filtered
 
 STRETCH, SHIFT = 0, 1
 
-_SHARP = 0.8  # a reference whose slopes are this much signal is used as it is
 _CHANCE = 0.02  # sets by how many standard errors a row must resemble the reference: 3.6 for a typical search
 _PASSES = 12
 _DOUBT = 1.5  # a rival cycle's odds are taken to this root, since one wrong cycle costs more than many wide errors
@@ -150,7 +149,7 @@ class Alignment:
         """Refine the result of `search` until the estimator finds nothing left."""
         start = first = start or self.search()
         own = self
-        if self._rank is None and self.compare(start.warps).sharpness().min() < _SHARP:
+        if self._rank is None and self.compare(start.warps).sharpness().min() < SHARP:
             # Where the reference is mostly noise, rows line their own noise up with it, and seem sure of that.
             for _ in range(2):  # the first weights still hold some of that
                 own = self._emphasized(*self.compare(start.warps).signal_shares())

@@ -5,6 +5,7 @@ import obspy
 import pytest
 
 import obspy_interf as oi
+from obspy_interf.measurements.each import pair_of
 from obspy_interf.monitoring.checks.correction import HeldPairs
 from tests.monitoring.networks import day, lobe, name, turn, wave_network
 
@@ -154,10 +155,10 @@ def test_faults_in_the_records_are_found_with_their_signs_and_undone(records, co
     assert (check.dead, check.reversed) == (["SY.S03..HH"], ["SY.S01..HH"])
     assert check.clocks == pytest.approx({"SY.S02..HH": 1.4}, abs=0.1)
     assert check.turned == pytest.approx({"SY.S04..HH": 40, "SY.S05..HH": 0}, abs=6)
-    for right, truth in zip(
-        check.correct(pairs).stack(), (t for t in sound.stack() if "S03" not in str(t.stats.interf)), strict=True
-    ):
-        assert np.corrcoef(right.data, truth.data)[0, 1] > 0.9
+    truth, *stacks = ({pair_of(t): t.data for t in own.stack()} for own in (sound, pairs, check.correct(pairs)))
+    for station in check.faults.keys() - check.dead:
+        before, after = (sum(np.sum((own[k] - truth[k]) ** 2) for k in own if station in k) for own in stacks)
+        assert after < 0.15 * before
 
 
 @pytest.mark.parametrize(
