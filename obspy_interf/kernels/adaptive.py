@@ -178,11 +178,28 @@ def steady(
 
 
 @kernel
+def _leakage(power: np.ndarray, size: int, leaks: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
+    """Write what leaks into each block of ``size`` bins. ``leaks`` is the share of a block's power at each distance."""
+    for block in range(len(leaks)):
+        total = _all(0)
+        for f in range(block * size, min((block + 1) * size, len(power))):
+            total = total + _at(power, f)
+        _set(sums, block, total)
+    for block in range(len(leaks)):
+        total = _all(_NO_POWER)
+        for other in range(len(leaks)):
+            total = total + _at(sums, other) * splat(leaks[abs(block - other)])
+        _set(out, block, total)
+
+
+@kernel
 def flatten(
     spectra: np.ndarray,
     inside: tuple[int, int],
     halves: tuple[int, int],
     limits: tuple[float, float],
+    size: int,
+    leaks: np.ndarray,
     lanes: np.ndarray,
     work: np.ndarray,
     out: np.ndarray,
@@ -190,15 +207,17 @@ def flatten(
     """Cut the lines of ``spectra`` down, and divide by the smoothed rms. ``out`` is (components, 2, windows, bins).
 
     ``halves`` are for the short and the long mean. ``limits`` are the height of a line, and the least level beyond the
-    bins ``inside`` as a fraction of that within. Scratch space: ``lanes`` as for `steady`, and (4, bins, `WIDTH`).
+    bins ``inside`` as a fraction of that within. What is under the `_leakage` is turned down. Scratch: ``lanes`` as
+    for `steady`, and (5, bins, `WIDTH`).
     """
     bins = out.shape[3]
-    power, cuts, level, spare = work[0], work[1], work[2], work[3]
+    power, cuts, level, spare, floors = work[0], work[1], work[2], work[3], work[4]
     for row in range(0, spectra.shape[1], WIDTH):
         for c in range(len(spectra)):
             to_lanes(spectra[c], row, 0, 2 * bins, lanes[c])
         for f in range(bins):
             _set(power, f, _power(lanes, f) + _all(_NO_POWER))
+        _leakage(power, size, leaks, spare, floors)
         _smooth(power, halves[0], cuts)
         for f in range(bins):
             _set(cuts, f, _all(1) / _at(cuts, f))
@@ -210,11 +229,14 @@ def flatten(
         _smooth(power, halves[1], level)
         low = _all(1 / limits[1]) / _at(level, min(inside[0] + inside[0] // 2, inside[1] - 1))
         high = _all(1 / limits[1]) / _at(level, max(inside[1] - 1 - (bins - inside[1]) // 2, inside[0]))
-        for f in range(bins):
-            gain = _all(1) / _at(level, f)
-            if not inside[0] <= f < inside[1]:
-                gain = minimum(gain, low if f < inside[0] else high)
-            _set(cuts, f, root(gain * _at(cuts, f)))
+        for block in range(len(leaks)):
+            most = _all(1) / _at(floors, block)
+            for f in range(block * size, min((block + 1) * size, bins)):
+                above = minimum(_at(level, f) * most, _all(1))
+                gain = minimum(_at(cuts, f) / _at(level, f), most) * above
+                if not inside[0] <= f < inside[1]:
+                    gain = minimum(gain, _at(cuts, f) * (low if f < inside[0] else high))
+                _set(cuts, f, root(gain))
         for c in range(len(spectra)):
             source = lanes[c]
             for f in range(bins):

@@ -20,6 +20,7 @@ from ..core.fourier import plan
 from ..core.operators import Transform
 from ..kernels import adaptive
 from ..kernels.simd import scratch
+from ..records.conditioning import taper_length
 
 # Step 1.
 _BURST_CYCLES = 2  # of the bandwidth, in the short-time power: about as long as a spike rings. At least one period
@@ -40,6 +41,8 @@ _LEVEL_LIMIT = 2.0  # times the window's level: beyond the scatter of such a mea
 _FLAT_HALF = 0.5  # of a hop to either side: the resolution of the sub-bands
 _LEAST_FLAT_HALF = 4  # bins, for the same reason as the cells
 _SKIRT_FLOOR = 0.1  # of the power at the band's edge. Leakage beyond it, which all stations share, must stay weak
+_LEAK_MARGIN = 10.0  # times what the window's ends leak into a bin. That has no delay, and must not be whitened either
+_LEAK_BLOCKS = 256  # at most, in which the leakage is reckoned: every block is compared with every other
 
 # Step 4.
 _WINDOW_LIMIT = 3.0  # times the median window: the microseism's own swell, which is signal, stays below it
@@ -57,6 +60,7 @@ class Adaptive:
         self.sub_bands = -(-len(transform.frequencies) // self._hop) + 1
         # The squares of these half-overlapping tapers sum to 1, so equal weights give the spectrum back.
         self._taper = np.sin(np.pi * (np.arange(self._cells) + 0.5) / self._cells).astype(np.float32)
+        self._leaks = _leaks(transform, taper_length(transform.npts, band[0], transform.delta))
 
     def quieten(self, data: np.ndarray, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Write windows of unit level with their bursts turned down, before these can leak through the transform.
@@ -116,8 +120,9 @@ class Adaptive:
             (inside.start, inside.stop),
             (_SHORT_HALF, max(round(_FLAT_HALF * self._hop), _LEAST_FLAT_HALF)),
             (_PEAK_LIMIT, _SKIRT_FLOOR),
+            *self._leaks,
             _room(components, 2 * bins),
-            _room(4, bins),
+            _room(5, bins),
             out,
         )
 
@@ -135,6 +140,18 @@ class Adaptive:
         for component in values:
             for part in component:
                 adaptive.scale_bands(part, self._hop, gains)
+
+
+def _leaks(transform: Transform, taper: int) -> tuple[int, np.ndarray]:
+    """Return the bins in a block, and the least level that a block's power allows at each distance in blocks.
+
+    A window's two ends leak as the inverse square of the distance, and as its sixth power once the ``taper`` tells.
+    """
+    nfft, bins = transform.nfft, len(transform.frequencies)
+    size = max(nfft // (4 * taper), -(-bins // _LEAK_BLOCKS), 1)
+    distances = size * np.arange(1.0, -(-bins // size))
+    leaks = nfft / transform.npts / (2 * (np.pi * distances) ** 2) / (1 + 32 * (distances * taper / nfft) ** 4)
+    return size, np.append(0, _LEAK_MARGIN * leaks).astype(np.float32)
 
 
 def _room(count: int, length: int) -> np.ndarray:

@@ -27,6 +27,8 @@ _LEAST_STEPS = 12  # across the band, so that the filter follows the noise as it
 _SNAPSHOTS = 8  # spectra for each station that are wanted in a matrix. Chance then spreads its eigenvalues little
 
 _VELOCITY_DOUBT = (0.8, 1.0, 1.25)  # the cap is the highest that these multiples give, so a rough velocity does no harm
+_DISPERSION = 2.5  # times the given velocity: the longest waves in a band may be this fast
+_IN_PHASE = (0.3, 0.5)  # a wave that the array resolves has less of its power in phase; over this range the cap fades
 _SIGNIFICANT = 0.1  # of the largest modelled eigenvalue: the middle half of those above it set the scale
 _EMPTY = 0.01  # of the largest: the middle one of those below it shows the incoherent noise
 _LEAST_POWER = 1e-3  # of a station's: the floor of the eigenvalues, which are divided by
@@ -135,6 +137,10 @@ class Equalizer:
         powers, vectors = np.maximum(powers[::-1], _LEAST_POWER), vectors[:, ::-1]
         models = (np.linalg.eigvalsh(self._even_noise(frequency / factor))[::-1] for factor in _VELOCITY_DOUBT)
         capped = np.max([_capped(powers, model) for model in models], axis=0)
+        if frequency < _DISPERSION * self.lowest:
+            # If the strongest vector is in phase everywhere, the array is too small for the true wavelength.
+            in_phase = abs(vectors[:, 0].sum()) ** 2 / len(powers)
+            capped *= (powers / capped) ** np.interp(in_phase, _IN_PHASE, (0, 1))
         gains = np.sqrt(capped / powers * powers.sum() / capped.sum())
         matrix = ((vectors * gains) @ vectors.conj().T).astype(np.complex64)
         return np.tensordot(matrix, spectra, 1) * (rms * present[..., None])

@@ -67,6 +67,11 @@ def _intersection(first: list[tuple[int, int]], second: list[tuple[int, int]]) -
     return common
 
 
+def taper_length(npts: int, low: float, delta: float, longest: float = math.inf) -> int:
+    """Return the samples in a window's taper: two periods of ``low`` Hz, but at most a twentieth, or ``longest`` s."""
+    return max(min(npts // 20, round(min(2 / low, longest) / delta)), 1)
+
+
 class Conditioner:
     """Cuts windows of ``npts`` samples from some of a sensor's Z, N and E.
 
@@ -108,7 +113,7 @@ class Conditioner:
         self._spans = np.array(spans, np.int64).reshape(-1, 3).T.copy()
         self._inverses: dict[tuple[str, int], np.ndarray] = {}
         self._sections = butterworth(band, grid.delta)
-        length = max(min(npts // 20, round(min(2 / band[0], taper) / grid.delta)), 1)
+        length = taper_length(npts, band[0], grid.delta, taper)
         self._rise = ramp((np.arange(length) + 0.5) / length)
 
     def _recorded(self, setup: Setup) -> list[tuple[int, int]]:

@@ -80,6 +80,12 @@ def test_lags_between_samples(band):
         assert 0.5 < height < 1.05
 
 
+@pytest.mark.parametrize(("held", "band"), [((0.3, 4), (1, 8)), ((1.2, 1.8), (0.5, 2))])
+def test_a_band_wider_than_the_records_does_not_pull_the_lag(held, band):
+    traces = pair(ground=signal(band=held), duration=1900)
+    assert abs(peak(stack(traces, band=band, **ADAPTIVE))[0] - DELAY) < 0.03 / 20
+
+
 def test_a_steep_spectrum_leaves_no_false_echo():
     white, steep = [record(name, duration=1900) for name in "AB"], []
     for trace in white:
@@ -186,6 +192,10 @@ def test_the_kernels_equal_plain_numpy(components, windows, seed):
 
     power = (np.abs(spectra.astype(complex)) ** 2).mean(axis=0)
     cut = np.minimum(4 / mean(1 / mean(power, 2), 12) / mean(power, 2), 1)
-    flat, out = spectra * np.sqrt(cut / mean(power * cut, 12)), np.empty((components, 2, windows, bins), np.float32)
+    blocks, level = np.arange(bins) // 12, mean(power * cut, 12)
+    apart = 12.0 * np.abs(np.subtract.outer(blocks, blocks))
+    leak = power @ (1.2 / (2 * (np.pi * np.where(apart, apart, np.inf)) ** 2) / (1 + 32 * (apart * 25 / 1200) ** 4))
+    flat = spectra * np.sqrt(np.minimum(cut / level, 0.1 / leak) * np.minimum(0.1 * level / leak, 1))
+    out = np.empty((components, 2, windows, bins), np.float32)
     method.flatten(spectra, out)
     assert_same(out[..., transform.inside], np.stack([flat.real, flat.imag], axis=1)[..., transform.inside], 1e-4)

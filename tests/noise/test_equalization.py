@@ -45,6 +45,13 @@ def test_even_noise_is_left_as_it_is(stations):
         assert fitted_velocity(after) == pytest.approx(fitted_velocity(before), rel=0.002)
 
 
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_waves_far_longer_than_given_are_not_pulled_on_a_small_array(tmp_path):
+    stream, stations = noise(POSITIONS / 5, directions=16), table(POSITIONS / 5, tmp_path)
+    before, after = (correlate(stream, stations, normalize="adaptive", equalize=velocity) for velocity in (None, 1000))
+    assert fitted_velocity(after) == pytest.approx(fitted_velocity(before), rel=0.01)
+
+
 def test_a_slow_and_a_fast_half_keep_their_velocities(stations):
     stream = noise(POSITIONS, dominant=9, west=1600, east=2400)
     halves = np.flatnonzero(POSITIONS[:, 0] < 0), np.flatnonzero(POSITIONS[:, 0] > 0)
