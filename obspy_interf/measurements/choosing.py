@@ -23,7 +23,7 @@ def choose_stacks(
     endtime: Any = None,
 ) -> list[Trace]:
     """Keep the stacks of these pairs and components that start in this time. Pairs come in the order asked for."""
-    stacks = as_stacks(traces, Evidence.BALANCED)
+    stacks = as_stacks(traces, Evidence.POSSIBLE)
     if starttime is not None or endtime is not None:
         stacks = [trace for trace in stacks if _starts_within(trace, starttime, endtime)]
         if not stacks:

@@ -11,6 +11,8 @@ from ..core.ids import sensor_id
 from ..core.sac import own_fields, own_version, standard_fields
 
 COMPONENT = "[ZNERT12P]"
+NO_CHANNEL = "SAC headers of version 1, or edited ones, lack the receiver's channel"
+_CUT = "their names fill SAC's headers, and may have been cut"
 _WRONG_UNITS = {"m": 1e3, "degrees": 1 / 111.19}  # what dist is in place of km, by its ratio to the true distance
 _AGREEMENT = 0.02  # spherical earths and heights change a distance by less
 _ROUNDING = 5.0  # m: what single precision does to two longitudes
@@ -104,6 +106,10 @@ def sac_names(stats: Any) -> dict[str, Any]:
     return {"source": source or None, "receiver": receiver if station or names else None, "components": components}
 
 
+def _fills_header(stats: Any) -> bool:
+    return len(stats.station) >= 8 or len(_text(stats.sac, "kevnm")) >= 16
+
+
 def sac_fields(stats: Any) -> dict[str, Any]:
     """Return ``stats.interf`` from a SAC header. ``doubt`` says why its names may stand for more than one pair."""
     sac = stats.sac
@@ -111,13 +117,12 @@ def sac_fields(stats: Any) -> dict[str, Any]:
         fields = own_fields(sac, stats.station)
         if "source" in fields:
             return fields
-        lacking = "SAC headers of version 1, or edited ones, lack the receiver's channel and the ends of long codes"
-        return fields | sac_names(stats) | {"doubt": lacking}
+        return fields | sac_names(stats) | {"doubt": _CUT if _fills_header(stats) else NO_CHANNEL}
     fields = sac_geometry(sac) | sac_names(stats)
     if abs((reference := reference_time(sac)).year - 1970) > 1:
         fields["starttime"] = reference
     if _sensor(stats) != f".{stats.station}.." and station_of(fields["receiver"] or "") == stats.station:
         fields["receiver_codes"] = _sensor(stats)
-    if fields.get("distance") is None and (len(stats.station) >= 8 or len(_text(sac, "kevnm")) >= 16):
-        fields["doubt"] = "their names fill SAC's headers, and may have been cut"
+    if fields.get("distance") is None and _fills_header(stats):
+        fields["doubt"] = _CUT
     return fields

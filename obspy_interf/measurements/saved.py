@@ -12,7 +12,7 @@ from ..core.sac import own_steps, own_version
 from ..core.traces import STANDARD_FIELDS
 from .lags import first_lag, is_centred_sac, trace_delta, trace_distance
 from .sac import sac_fields
-from .sides import Evidence, look_two_sided
+from .sides import Evidence, two_sidedness
 
 
 def trace_fields(trace: Trace) -> dict[str, Any]:
@@ -60,16 +60,17 @@ def tell_receivers_apart(infos: Sequence[Any]) -> None:
             info["receiver"] = info["receiver_codes"]
 
 
-def as_stacks(traces: Iterable[Trace], least: Evidence = Evidence.GATHERED) -> list[Trace]:
+def as_stacks(traces: Iterable[Trace], least: Evidence = Evidence.CENTRED) -> list[Trace]:
     """Return traces in our conventions, as far as their headers allow. Every measurement and plot starts here.
 
     Correlations from SAC get their lags, their true interval and ``stats.interf``. The traces given are not changed.
     Traces that cannot say where zero lag is, but give at ``least`` this evidence of two sides, get a warning.
     """
     given = list(traces)
-    if look_two_sided(given, least):
+    if (found := two_sidedness(given)) >= least:
+        verdict = "may be" if found == Evidence.POSSIBLE else "look"
         warn(
-            "These traces do not say where zero lag is, so it is taken to be at UTCDateTime(0), but they look "
+            f"These traces do not say where zero lag is, so it is taken to be at UTCDateTime(0), but they {verdict} "
             "two-sided. If it is in the middle, the results are wrong: read the files with read_correlations(paths, "
             "zero_lag='middle'), or set each starttime to UTCDateTime(0) plus the first lag. If they are one-sided, "
             "say so with zero_lag='start', or with stats.interf = {}."

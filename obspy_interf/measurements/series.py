@@ -10,11 +10,16 @@ from obspy import Stream, Trace
 from ..core.correlogram import Correlogram, as_datetime
 from ..core.errors import InterfError, warn
 from .lags import trace_lags
+from .likeness import two_paths, two_sensors
+from .sac import NO_CHANNEL
 from .saved import as_stack, as_stacks, trace_fields
 from .sides import Evidence
 
-_SAME_DISTANCE = 1e-6  # relative: SAC's single precision
-_ALIKE = 0.5  # the correlation above which two stacks may be of one pair; those of different pairs are near 0
+_SINGLE_PRECISION = 1e-6  # relative: what SAC keeps of a distance or a position
+_PLACE = (
+    "azimuth",
+    *(f"{end}_{axis}" for end in ("source", "receiver") for axis in ("latitude", "longitude", "depth")),
+)
 _NAME_THEM = "Read the files with read_correlations, or set each trace's stats.interf = {'source': A, 'receiver': B}."
 
 
@@ -33,7 +38,7 @@ def as_correlogram(trace: Trace) -> Correlogram:
 
 def series_of(traces: Iterable[Trace]) -> list[Correlogram]:
     """Return saved stacks as one correlogram for each pair."""
-    return as_series(map(one_row, as_stacks(traces, Evidence.BALANCED)))
+    return as_series(map(one_row, as_stacks(traces, Evidence.POSSIBLE)))
 
 
 def require_correlogram(value: Any) -> Correlogram:
@@ -64,7 +69,7 @@ def as_series(stacks: Iterable[Correlogram]) -> list[Correlogram]:
     for stack in stacks:
         key = tuple(stack.meta.get(name) for name in ("source", "receiver", "components", "receiver_codes"))
         groups = names.setdefault(key, [])
-        if (group := next((group for group in groups if _same_distance(group[0], stack)), None)) is None:
+        if (group := next((group for group in groups if _same_path(group[0], stack)), None)) is None:
             groups.append(group := [])
         group.append(stack)
     remarks: list[str] = []
@@ -74,9 +79,14 @@ def as_series(stacks: Iterable[Correlogram]) -> list[Correlogram]:
     return series
 
 
-def _same_distance(one: Correlogram, other: Correlogram) -> bool:
+def _same_path(one: Correlogram, other: Correlogram) -> bool:
+    """Compare the distances, and where the names may have been cut, the positions too."""
     first, second = one.meta.get("distance"), other.meta.get("distance")
-    return first is second if first is None or second is None else math.isclose(first, second, rel_tol=_SAME_DISTANCE)
+    if (first is None) != (second is None):
+        return False
+    names = ("distance", *_PLACE) if _doubt([one]) or _doubt([other]) else ("distance",)
+    values = ((one.meta.get(name), other.meta.get(name)) for name in names)
+    return all(a is None or b is None or math.isclose(a, b, rel_tol=_SINGLE_PRECISION) for a, b in values)
 
 
 def _duration(stack: Correlogram) -> float:
@@ -107,16 +117,15 @@ def _doubt(parts: list[Correlogram]) -> str | None:
     return next((part.meta["doubt"] for part in parts if part.meta.get("doubt")), None)
 
 
-def _all_alike(data: np.ndarray) -> bool:
-    """Tell whether every live row is linked to every other by a chain of like waveforms."""
-    rows = data[np.ptp(data, axis=1) > 0].astype(float)
-    rows -= rows.mean(axis=1, keepdims=True)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    reached, rest = rows[:1], rows[1:]
-    while len(reached) and len(rest):
-        linked = (rest @ reached.T).max(axis=1) > _ALIKE
-        reached, rest = rest[linked], rest[~linked]
-    return not len(rest)
+def _check_doubtful(first: Correlogram, data: np.ndarray, doubt: str) -> str:
+    """Refuse stacks with incomplete names whose waveforms tell of several pairs, or return the warning to give."""
+    # If only the channel is in doubt, the path is one, and a noisy day or a change in the ground is no second pair.
+    if two_sensors(data, first.lags) or (doubt != NO_CHANNEL and two_paths(data, first.lags)):
+        raise InterfError(
+            f"The stacks of {_name(first)} cannot be told to be of one pair: {doubt}, and their waveforms differ. "
+            f"{_NAME_THEM}"
+        )
+    return f"Stacks with one id are taken to be of one pair, but {doubt}. {_NAME_THEM}"
 
 
 def _times(parts: list[Correlogram]) -> dict[str, np.ndarray]:
@@ -155,12 +164,7 @@ def _joined(parts: list[Correlogram], remarks: list[str]) -> Correlogram:
     data, rows = np.concatenate([part.data for part in parts]), _times(parts)
     _refuse_repeats(parts, rows)
     if len(parts) > 1 and (doubt := _doubt(parts)):
-        if not _all_alike(data):
-            raise InterfError(
-                f"The stacks of {_name(first)} cannot be told to be of one pair: {doubt}, and their waveforms differ. "
-                f"{_NAME_THEM}"
-            )
-        remarks.append(f"Stacks with one id and like waveforms are taken to be of one pair, but {doubt}. {_NAME_THEM}")
+        remarks.append(_check_doubtful(first, data, doubt))
     order = np.argsort(rows["starttime"], kind="stable") if rows else np.arange(len(parts))
     meta = {
         name: value for name, value in first.meta.items() if name not in ("starttime", "endtime", "count", "windows")

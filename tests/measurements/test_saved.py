@@ -104,6 +104,50 @@ def test_unnamed_stacks_are_joined_only_if_alike_and_never_silently():
     assert_truth(first)
 
 
+def version_1(rows, station="OAK", **header):
+    header = {"kevnm": "XX.ELM..HH", "kuser0": "count", "user0": 1, "kcmpnm": "ZZ", "knetwk": "XX", "o": 0} | header
+    return dated([1] * len(rows), rows, nzyear=1970, kstnm=station, **header)
+
+
+def unnamed(rows):
+    return obspy.Stream([obspy.Trace(row, {"delta": CODA.delta, "starttime": obspy.UTCDateTime(-60)}) for row in rows])
+
+
+def joined(stream):
+    with pytest.warns(oi.InterfWarning, match="taken to be of one pair"):
+        return list(oi.map_pairs(len, stream))
+
+
+@pytest.mark.parametrize("saved", [version_1, unnamed])
+def test_a_step_in_velocity_or_in_a_clock_is_no_second_pair(saved):
+    assert joined(saved(oi.synthetic.changing_coda(np.repeat([0, -0.02], 3), noise=0.01).data)) == [6]
+    assert joined(saved(np.vstack([CODA.data, np.roll(CODA.data, 13, axis=1)]))) == [8]
+
+
+def test_noisy_and_bad_days_of_a_named_path_are_joined():
+    noise = np.random.default_rng(0).normal(size=CODA.data.shape) * CODA.data.std()
+    assert joined(version_1(CODA.data + 3 * noise)) == [4]
+    assert joined(version_1(np.vstack([CODA.data, noise[:1]]))) == [5]
+
+
+@pytest.mark.parametrize("saved", [version_1, unnamed])
+def test_two_sensors_with_like_waveforms_are_refused(saved):
+    other = np.array([trace.data for trace in unnamed(CODA.data.copy()).filter("highpass", freq=0.5, corners=2)])
+    assert np.corrcoef(other[0], CODA.data[0])[0, 1] > 0.6
+    with pytest.raises(oi.InterfError, match="cannot be told to be of one pair"):
+        oi.velocity_change(saved(np.vstack([CODA.data, other])), **OPTIONS)
+
+
+def test_two_paths_with_like_waveforms_are_refused():
+    with pytest.raises(oi.InterfError, match="cannot be told to be of one pair"):
+        oi.map_pairs(len, unnamed(np.vstack([CODA.data, CODA.data + np.roll(CODA.data, 30, axis=1)])))
+
+
+def test_cut_names_at_one_distance_are_told_apart_by_their_direction():
+    north, south = (version_1(CODA.data, "STATION_", dist=9, az=azimuth) for azimuth in (0, 180))
+    assert joined(north + south) == [4, 4]
+
+
 def test_formats_mix():
     stream = ours("XX.ELM..HH", "XX.OAK..HH")
     for trace in stream:

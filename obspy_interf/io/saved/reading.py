@@ -17,7 +17,7 @@ from ...core.traces import provenance
 from ...measurements.lags import is_centred_sac
 from ...measurements.sac import station_of
 from ...measurements.saved import tell_receivers_apart
-from ...measurements.sides import Evidence, look_two_sided
+from ...measurements.sides import Evidence, evidence_in, two_sidedness
 from ...records.metadata import Metadata
 from ...surveys.headers import SHOT_FORMATS
 from .. import interf
@@ -37,6 +37,7 @@ _ASK = (
     "Give program= (--program), or zero_lag= (--zero-lag): 'middle', 'start', or the seconds from the first sample to "
     "zero lag."
 )
+_TWO_SIDED = "it looks two-sided, and does not say where zero lag is"
 _SETTINGS = (".yaml", ".yml")  # NoisePy leaves its configuration among its results
 _HDF5, _GZIP = b"\x89HDF\r\n\x1a\n", b"\x1f\x8b"
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, EOFError, tarfile.TarError, zlib.error)
@@ -210,9 +211,25 @@ def _gather(files: list[str], request: Request, left_out: list[Omission]) -> lis
         except _DAMAGE as error:
             left_out.append(Omission(path, f"damaged: {type(error).__name__} {error}"))
     plain = [(path, item) for path, item in found if isinstance(item, Trace) and item.stats.starttime.year <= 1971]
-    if request.records and look_two_sided([trace for _, trace in plain], Evidence.MIRRORED):
-        raise InterfError(f"Cannot use {plain[0][0]}: it looks two-sided, and does not say where zero lag is. {_ASK}")
+    if request.records and two_sidedness([trace for _, trace in plain]) == Evidence.MIRRORED:
+        raise InterfError(f"Cannot use {plain[0][0]}: {_TWO_SIDED}. {_ASK}")
     return found
+
+
+def _check_assumed(found: list[tuple[str, Any]]) -> None:
+    """Question the headers that put zero lag at the start. Files of one length are judged together."""
+    alike: dict[tuple[int, float], list[tuple[str, Saved]]] = {}
+    for path, item in found:
+        if isinstance(item, Saved) and item.assumed:
+            alike.setdefault((len(item.data), item.delta), []).append((path, item))
+    for group in alike.values():
+        evidence = evidence_in([stack.data for _, stack in group])
+        if evidence == Evidence.MIRRORED:
+            raise InterfError(f"Cannot use {group[0][0]}: {_TWO_SIDED}. {_ASK}")
+        for _, stack in group if evidence else ():
+            stack.caution(
+                "b = 0 puts zero lag at the start, but the data may be two-sided: give zero_lag='start' or 'middle'"
+            )
 
 
 def read_saved(paths: Any, request: Request) -> Stream:
@@ -223,6 +240,7 @@ def read_saved(paths: Any, request: Request) -> Stream:
     found = _of_series([("", trace) for trace in gathers] + _gather(files, request, left_out), request.series)
     seen: dict[Path, np.ndarray] = {}
     found = [(path, item) for path, item in found if isinstance(item, Trace) or not _is_copy(path, item, seen)]
+    _check_assumed(found)
     stacks = [item for _, item in found if isinstance(item, Saved)]
     tell_receivers_apart([stack.fields for stack in stacks])
     if request.inventory is not None:

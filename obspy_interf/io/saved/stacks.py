@@ -27,6 +27,7 @@ class Saved:
     delta: float
     fields: dict[str, Any]
     steps: Sequence[str] = field(default_factory=list)
+    assumed: bool = False  # zero lag is at the start only by a header's default
 
     def caution(self, text: str) -> None:
         """Record how something contradictory was settled."""

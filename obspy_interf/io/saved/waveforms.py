@@ -9,7 +9,6 @@ from ...core.sac import ascii_only, own_steps, own_version, shortened
 from ...core.traces import receiver_codes
 from ...measurements.lags import first_lag, is_bare, trace_delta
 from ...measurements.sac import sac_fields, two_components
-from ...measurements.sides import Evidence, look_two_sided
 from .names import DAY, any_name, fastpcc_name, is_code, msnoise_name, own_name, same_station
 from .stacks import Saved, UnknownLagsError
 
@@ -94,15 +93,12 @@ def _first_lag(trace: Trace, fields: dict[str, Any], zero_lag: str | float | Non
         if isinstance(zero_lag, float) and zero_lag > trace.stats.npts * delta:
             raise InterfError(f"zero_lag={zero_lag:g} s is past its end, {trace.stats.npts * delta:g} s from its start")
         return 0.0 if zero_lag == "start" else -float(zero_lag)
-    # A program that took the trouble to describe the pair in the header has set b as well, unless the data say no.
+    # A program that took the trouble to describe the pair in the header has set b as well.
     header = trace.stats.get("sac", {})
     described = fields.get("distance") is not None or str(header.get("kevnm", "")).strip()
     first = first_lag(trace, correlation=True)
-    if first is None or (is_bare(trace) and (not described or look_two_sided([trace], Evidence.MIRRORED))):
+    if first is None or (is_bare(trace) and not described):
         raise UnknownLagsError("it does not say where zero lag is")
-    if look_two_sided([trace], Evidence.BALANCED):
-        doubt = "b = 0 puts zero lag at the start, but the data may be two-sided: give zero_lag='start' or 'middle'"
-        fields["cautions"] = [*fields.get("cautions", ()), doubt]
     return first
 
 
@@ -125,6 +121,7 @@ def from_waveform(trace: Trace, path: str, program: str | None, zero_lag: str | 
     if zero_lag is None and program in _CENTRED and (program == "msnoise" or is_bare(trace)):
         zero_lag = "middle"
     saved = Saved(trace.data, _first_lag(trace, fields, zero_lag), delta, fields)
+    saved.assumed = zero_lag is None and is_bare(trace)
     if program in ("yam", "obspy"):
         saved.flip_lags()
     return saved.turn_horizontals() if program in ("msnoise", "yam") else saved
