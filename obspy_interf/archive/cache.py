@@ -18,8 +18,9 @@ from ..io.files import atomic
 from ..io.miniseed import looks_like_miniseed, records_in
 from .catalog import Entry, read_headers
 from .fdsn import Provider, RequestError
-from .sums import RECENT
+from .layout import DAY
 
+_SETTLED = 7 * DAY  # until then a data centre may still be receiving a day's data
 _AGAIN = 3600  # s; a day that is still filling is asked for again after this
 _SHORTEST = 60 * 10**9  # ns; a request that is too large is not halved below this
 _SLACK = 2 * 10**9  # ns, and two samples, by which an answer may stop early
@@ -99,7 +100,9 @@ class DayFile:
         """Tell whether there is no point in asking a provider again."""
         asked, known = self._note["asked"].get(provider.asker, 0), self._note["file"]
         return (
-            bool(known and known["full"]) or asked > (self.expected.end + RECENT) / 1e9 or time.time() - asked < _AGAIN
+            bool(known and known["full"])
+            or asked > (self.expected.end + _SETTLED) / 1e9
+            or time.time() - asked < _AGAIN
         )
 
     def _take(self, answer: Answer) -> None:

@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -74,7 +74,9 @@ class Download(Feed):
 
     def expected(self, options: NoiseOptions | None, responses: bool) -> tuple[Metadata, list[Entry]]:
         """Return the metadata and the day files: of the channels that suit some options, or of all."""
-        inventory = self._centres.inventory(self.restrictions, self._limits, responses, keep=not self._dry)
+        job = self._submit(self._centres.inventory, self.restrictions, self._limits, responses, not self._dry)
+        self._finish([job])
+        inventory = job.result()
         self.failures += self._centres.failures
         metadata, vertical = load_metadata(inventory) or Metadata(), options is None or "Z" in options.letters
         entries = self.restrictions.choose(self._day_files(inventory, options), lambda entry: entry.site, vertical)
@@ -170,19 +172,22 @@ class Download(Feed):
 
     def _work(self) -> None:
         while (job := self._queue.get()) is not None and not self._stop.is_set():
+            future, function, arguments = job
             try:
-                self._update(*job[1:])
-                job[0].set_result(None)
+                future.set_result(function(*arguments))
             except BaseException as error:
-                job[0].set_exception(error)
+                future.set_exception(error)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        self._queue.put((future := Future[Any](), function, arguments))
+        if self._threads < min(CONNECTIONS * max(len(self._centres), 1), _MOST_THREADS):
+            self._threads += 1
+            threading.Thread(target=self._work, daemon=True).start()
+        return future
 
     def _start(self, entries: Sequence[Entry], again: bool = False) -> list[Future[None]]:
         for entry in (entry for entry in entries if (entry.path, again) not in self._jobs):
-            self._jobs[entry.path, again] = future = Future[None]()
-            self._queue.put((future, self._expected[entry.path], again))
-            if self._threads < min(CONNECTIONS * len(self._centres), _MOST_THREADS):
-                self._threads += 1
-                threading.Thread(target=self._work, daemon=True).start()
+            self._jobs[entry.path, again] = self._submit(self._update, self._expected[entry.path], again)
         return [self._jobs[entry.path, again] for entry in entries]
 
     @staticmethod

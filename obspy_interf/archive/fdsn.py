@@ -7,7 +7,6 @@ import re
 import threading
 import time
 import urllib.request
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from http.client import HTTPException
@@ -104,10 +103,9 @@ class Provider:
         from obspy.clients.fdsn import Client
 
         try:
-            with warnings.catch_warnings(action="ignore" if discover else None):
-                return Client(
-                    self._given, user=self._login.user, password=self._login.password, _discover_services=discover
-                )
+            return Client(
+                self._given, user=self._login.user, password=self._login.password, _discover_services=discover
+            )
         except ValueError:
             raise InterfError(
                 f"fdsn={self.name!r} is neither a provider that ObsPy knows, such as 'GEOFON', nor a URL."

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import obspy_interf as oi
+from obspy_interf.archive import budget, sums
 from obspy_interf.archive import store as store_module
 from obspy_interf.archive.correlate import run_archive
 from obspy_interf.archive.results import Samples
@@ -324,3 +325,17 @@ def test_far_times_are_open_ends_or_refused(data, tmp_path):
     for time in ("9999-12-31", 1e30, "2020-13-01", float("nan"), [1]):
         with pytest.raises(oi.InterfError):
             run_archive(data, starttime=time, **options)
+
+
+def test_sums_in_many_files_take_a_changed_file_and_late_days(tmp_path, monkeypatch):
+    monkeypatch.setattr(budget, "FILE_SIZE", 4000)
+    monkeypatch.setattr(sums, "_SMALL_FILE", 0)
+    stream, options = STREAM.copy(), SLOW | {"auto": True}
+    data = write_days(stream[2:], write_days(stream[:2], tmp_path / "data", range(4)), [0, 2])
+    work(data, INVENTORY, out=tmp_path / "out", substack=3 * 86400, **options)
+    stream[1].data[5000:6000] *= -1
+    write_days(stream[1:], data, [1, 3])
+    store, expected = oi.correlate_archive(data, out=tmp_path / "out"), oi.correlate_noise(stream, INVENTORY, **options)
+    assert len(list((tmp_path / "out").glob("sums/*/*.h5"))) > 2
+    for key in expected:
+        assert_same(store[key], expected[key].substack(3 * 86400))
