@@ -161,5 +161,6 @@ def compare(old: Inputs, source: Source | None, group: str) -> Standing:
         # With a rival gone, the times at which the two disagreed become usable.
         known &= not any(_overlap(times, other.within(span)) > _SEAM for other in own)
         whole &= _spanned(times, (other for other in own if other.kind == "solid"))
-        changed |= times[1] - times[0] > _SEAM and _spanned(times, own)
+        rivals = (other for other in own if other.kind != "named" or (other.stamp, other.setup) not in had)
+        changed |= times[1] - times[0] > _SEAM and _spanned(times, rivals)
     return Standing(known, whole, changed)
