@@ -20,6 +20,6 @@ for i in (2, 6, 12, 20):
     print(f"{result.frequencies[i]:2.0f} Hz: {result.velocity[i]:.1f} ± {result.uncertainty[i]:.1f} m/s (true 250)")
 
 ax = result.plot()
-ax.axhline(250, color="orange", label="True")
-ax.legend(loc="upper right")
+ax.axhline(250, color="orange", linewidth=1, zorder=1.5, label="True")
+ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False, fontsize="small")
 ax.figure.savefig("array_phase_velocity.png", dpi=130)

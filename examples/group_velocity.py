@@ -24,6 +24,6 @@ for i in (6, 12, 18, 24):
     print(f"{1 / frequencies[i]:4.1f} s: {measured} (true {truth[i]:.0f}), signal-to-noise {result.snr[i]:.0f}")
 
 ax = result.plot()
-ax.plot(frequencies, truth, color="orange", label="True")
-ax.legend(loc="upper right")
+ax.plot(frequencies, truth, color="orange", linewidth=1, zorder=1.5, label="True")
+ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False, fontsize="small")
 ax.figure.savefig("group_velocity.png", dpi=130)

@@ -23,6 +23,6 @@ for i in (4, 9, 14, 24, 34):
     print(f"{frequencies[i]:2.0f} Hz: {result.velocity[i]:.1f} ± {result.uncertainty[i]:.1f} m/s (true {truth[i]:.1f})")
 
 ax = result.plot()
-ax.plot(frequencies, truth, color="orange", label="True")
-ax.legend(loc="upper right")
+ax.plot(frequencies, truth, color="orange", linewidth=1, zorder=1.5, label="True")
+ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False, fontsize="small")
 ax.figure.savefig("phase_velocity.png", dpi=130)

@@ -10,19 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .bessel import outgoing_phase, radians_gone
-from .mean_curve import Reference, median_curve
+from .mean_curve import Reference
 
 _SURE = 0.95  # the probability from which a branch is not in doubt
-_BRANCHES = np.arange(-6, 7)  # tried, about that nearest the reference: with more in reach, none is sure anyway
+_BRANCHES = np.arange(-5, 5.1, 0.5)  # tried, about that nearest the reference: with more in reach, none is sure
+_UPRIGHT = _BRANCHES % 1 == 0  # the others are those of a pair with one station upside down
+_REVERSED = 0.01  # how likely that is, before the data have spoken
 _SPREADS = 0.02 * 1.5 ** np.arange(7)  # tried, for how far paths lie from the reference: from shields to basins
 _DRIFTS = 0.0125 * 2.0 ** np.arange(5)  # tried, for how much that changes over a factor e of frequency
 _USUAL = 0.045  # for either, before the array has spoken, give or take a factor of two
 _FREEDOM = 4  # of Student's t: the Earth has more strong anomalies than a Gaussian would
-_NONE_OF_THEM = 0.002  # the chance that a stretch is another mode, or has a station upside down
+_NONE_OF_THEM = 0.002  # the chance that a stretch is another mode
 _ANY_DRIFT = 0.3  # how far such a stretch would stray from parallel
 _UNKNOWN_SLOPE = 0.25  # of log velocity against log frequency, beyond the ends of the reference
 _SHORT = 5.0  # in radians: the path at which the two sides overlap enough to turn the phase by a radian
 _END = 1.5  # frequencies: a stretch ends where the wave is lost, so it is trusted to a radian there, and better inside
+_INNER = 0.2  # in radians: what is trusted better than this goes into the mean curve
 _GROUP_OVER_PHASE = (0.4, 1.15)  # the ratios of the two velocities that layered earths give
 _ALONE_FROM = 1.2  # the periods of travel from which a group delay is good enough for those ratios
 _FASTER_STILL = 1.3  # without a reference, a branch may pass the fastest trial by this factor at its lowest frequency
@@ -30,6 +33,7 @@ _ROUNDS = 3  # each carries the mean curve, and a pair's sure branches, on to fu
 _FEWEST_FOR_MEDIAN = 8  # pairs, to correct a reference
 _LEARN_FROM = 2000  # stretches: enough to fix two numbers
 _OFFSET = 0.08  # in cycles: a common offset beyond this is warned of; sources in line with the pairs give an eighth
+_CONTRADICTION = 0.35  # in cycles: no noise gives such an offset, so long and short pairs are on different branches
 _OFFSET_ERRORS = 4  # standard errors that such an offset must reach
 
 
@@ -96,20 +100,32 @@ class _Stretches:
         cycles = np.rint((wanted - self.phases.phase[self.pairs, columns]) / (2 * np.pi))[:, None] + _BRANCHES
         return cycles, self._radians(columns, cycles)
 
-    def alone(self) -> np.ndarray:
-        """Without a reference, settle the stretches that leave only one branch within the trial velocities."""
+    def own_reference(self) -> Reference | None:
+        """Without a reference, try as one each branch of a good stretch, and keep any that suits all pairs far best."""
         phases = self.phases
         group = 2 * np.pi * phases.frequencies * np.maximum(phases.time[self.pairs], 1e-30)
-        first = self._best(group * (1 + self.at_ends) + 1e6 * (group < 2 * np.pi * _ALONE_FROM))
+        usable = self.inside & (self.at_ends < _INNER) & (group > 2 * np.pi * _ALONE_FROM)
+        first = usable.argmax(axis=1)
         group = group[np.arange(len(first)), first]
-        cycles, radians = self._candidates(first, group)
-        velocities = (2 * np.pi * phases.frequencies[first] * phases.distances[self.pairs])[:, None] / radians
-        possible = (radians > _GROUP_OVER_PHASE[0] * group[:, None]) & (radians < _GROUP_OVER_PHASE[1] * group[:, None])
-        possible &= (velocities > self.trials.min()) & (velocities < _FASTER_STILL * self.trials.max())
-        return np.where(possible.sum(axis=1) == 1, np.sum(cycles * possible, axis=1), np.nan)
+        if not usable[seed := int(np.argmax(usable.sum(axis=1) / group))].any():
+            return None
+        cycles, radians = (part[seed] for part in self._candidates(first, group))
+        hertz, pair = phases.frequencies[usable[seed]], self.pairs[seed]
+        whole = phases.phase[pair, usable[seed]] + 2 * np.pi * cycles[:, None]
+        curves = 2 * np.pi * hertz * phases.distances[pair] / radians_gone(whole, phases.components)
+        possible = (radians > _GROUP_OVER_PHASE[0] * group[seed]) & (radians < _GROUP_OVER_PHASE[1] * group[seed])
+        possible &= (curves[:, 0] > self.trials.min()) & (curves[:, 0] < _FASTER_STILL * self.trials.max())
+        references, nothing = [Reference(hertz, curve) for curve in curves[possible]], np.full(len(first), np.nan)
+        fits = np.array([self.guided(tried, phases.phase * np.nan, nothing)[1] for tried in references])
+        if not references or (belief := np.exp(fits - fits.max())).max() < _SURE * belief.sum():
+            return None
+        return references[fits.argmax()]
 
-    def guided(self, reference: Reference, sure: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-        """Settle the stretches of which one branch is far the likeliest. ``sure`` are the velocities known so far."""
+    def guided(self, reference: Reference, sure: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, float]:
+        """Settle the stretches of which one branch is far the likeliest. Also return the log likelihood of all.
+
+        ``sure`` are the velocities known so far, and ``earlier`` the cycles that gave them.
+        """
         phases, pairs, rows = self.phases, self.pairs, np.arange(len(self.pairs))
         guide, unknown = reference(phases.frequencies), _UNKNOWN_SLOPE * reference.beyond(phases.frequencies)
         expected = 2 * np.pi * np.outer(phases.distances[pairs], phases.frequencies / guide)
@@ -123,7 +139,8 @@ class _Stretches:
         cycles, radians = self._candidates(first, expected[rows, first])
         level = np.log(expected[rows, first, None] / radians)
         drift = np.log(expected[rows, last, None] / self._radians(last, cycles)) - level
-        shares = (radians > np.pi) * 2 * np.pi / radians  # of the range of velocities that falls to each branch
+        # The share of the range of velocities that falls to each branch.
+        shares = np.where(_UPRIGHT, 1, _REVERSED) * (radians > np.pi) * 2 * np.pi / radians
         own, gap = (part[pairs, first, None] for part in _nearest_known(anomalies, self.logs))
         gap = np.where(np.isnan(earlier)[:, None], gap, np.inf)  # a stretch is no witness for itself
         vague = (unknown[first] ** 2 + noise[rows, first] ** 2)[:, None]
@@ -149,7 +166,9 @@ class _Stretches:
             if share > 1e-3:
                 found = weights(*model, slice(None))
                 chances += share * found / (found.sum(axis=1, keepdims=True) + _NONE_OF_THEM)
-        return np.where(chances.max(axis=1) >= _SURE, cycles[rows, chances.argmax(axis=1)], np.nan)
+        chances *= _UPRIGHT
+        settled = np.where(chances.max(axis=1) >= _SURE, cycles[rows, chances.argmax(axis=1)], np.nan)
+        return settled, float(fits.max() + np.log(belief.sum()))
 
     def table(self, cycles: np.ndarray) -> np.ndarray:
         """Arrange the stretches' cycles by pair and number."""
@@ -161,6 +180,12 @@ class _Stretches:
         """Return the phases with their cycles, and NaN where those are in doubt."""
         return self.phases.phase + 2 * np.pi * np.take_along_axis(self.table(cycles), self.phases.stretch, 1)
 
+    def sure_velocities(self, cycles: np.ndarray) -> np.ndarray:
+        """Return the velocities on sure branches, but for the ends of stretches and the shortest paths; else NaN."""
+        whole, inner = self.whole_phase(cycles), np.zeros(self.phases.stretch.shape, bool)
+        np.logical_or.at(inner, self.pairs, self.inside & (self.at_ends < _INNER))
+        return np.where(inner & (whole > _SHORT), self.phases.velocities(whole), np.nan)
+
 
 def _spread_by_frequency(anomalies: np.ndarray) -> np.ndarray:
     """Return the robust standard deviation of the anomalies known at each frequency, or 0 where they are too few."""
@@ -169,14 +194,20 @@ def _spread_by_frequency(anomalies: np.ndarray) -> np.ndarray:
     return spreads
 
 
-def _corrected(reference: Reference | None, frequencies: np.ndarray, sure: np.ndarray) -> Reference | None:
-    """Return the median of the sure velocities, and beyond its ends the reference, scaled to meet it."""
-    median = median_curve(frequencies, sure, 1 if reference is None else _FEWEST_FOR_MEDIAN)
-    if median is None or reference is None:
-        return median or reference
-    hertz = np.union1d(median.frequencies, reference.frequencies)
-    nearest = np.clip(hertz, *median.frequencies[[0, -1]])
-    return Reference(hertz, median(hertz) * reference(hertz) / reference(nearest))
+def _corrected(reference: Reference, frequencies: np.ndarray, sure: np.ndarray) -> Reference:
+    """Give the reference the median slope of the sure curves where there are enough, and their median level.
+
+    The median of the velocities themselves would jump wherever slow or fast pairs come in.
+    """
+    steps = np.diff(np.log(sure), axis=1)
+    enough = np.isfinite(steps).sum(axis=0) >= _FEWEST_FOR_MEDIAN
+    if not enough.any():
+        return reference
+    slopes = np.diff(np.log(reference(frequencies)))
+    slopes[enough] = np.nanmedian(steps[:, enough], axis=0)
+    logs = np.concatenate([[0], np.cumsum(slopes)])
+    known = np.append(enough, False) | np.append(False, enough) | (reference.beyond(frequencies) == 0)
+    return Reference(frequencies[known], np.exp(logs + np.nanmedian(np.log(sure) - logs))[known])
 
 
 def _common_offset(phases: Phases, whole: np.ndarray) -> float:
@@ -200,9 +231,12 @@ def choose_branches(phases: Phases, reference: Reference | None, trials: np.ndar
     stretches = _Stretches(phases, trials)
     cycles = np.full(len(stretches.pairs), np.nan)
     if len(cycles) and reference is None:
-        cycles = stretches.alone()
-    for _ in range(_ROUNDS if len(cycles) else 0):
-        sure = phases.velocities(stretches.whole_phase(cycles))
-        if (reference := _corrected(reference, phases.frequencies, sure)) is not None:
-            cycles = stretches.guided(reference, sure, cycles)
-    return Branches(stretches.table(cycles), reference, _common_offset(phases, stretches.whole_phase(cycles)))
+        reference = stretches.own_reference()
+    if len(cycles) and reference is not None:
+        for _ in range(_ROUNDS):
+            sure = stretches.sure_velocities(cycles)
+            reference = _corrected(reference, phases.frequencies, sure)
+            cycles = stretches.guided(reference, sure, cycles)[0]
+    if abs(offset := _common_offset(phases, stretches.whole_phase(cycles))) > 2 * np.pi * _CONTRADICTION:
+        return Branches(stretches.table(cycles * np.nan), None, 0.0)
+    return Branches(stretches.table(cycles), reference, offset)

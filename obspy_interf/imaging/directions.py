@@ -39,5 +39,5 @@ def screen_directions(
     return (
         f"The velocities of {name} change by {np.expm1(np.ptp(fitted)):.0%} with the pair's direction, as when noise "
         f"travels only along the azimuth {slowest:.0f}°. Only the slowest pairs are valid, and they may still be too "
-        "fast. Try normalize='adaptive' or equalize=."
+        "fast. Correlate longer records, or with equalize=."
     )

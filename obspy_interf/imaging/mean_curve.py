@@ -23,8 +23,8 @@ _COHERENT = 5.0  # in wavelengths: longer pairs count less, as 3% of heterogenei
 _MUTE = 1.5, 2.0  # the lag window's standard deviation: so many times the slowest arrival, plus so many periods
 _LEVELLING = np.hanning(11)  # over the lattice: each pair's amplitude is taken out over most of an octave
 _IN_BAND = 1e-8  # of the highest power: anything weaker is leakage
-_FEWEST_PAIRS = 5  # fewer fit many curves alike
-_SIGNIFICANT = 2.0  # standard deviations of chance, which a peak must reach
+_FEWEST_PAIRS = 8  # fewer cannot give a significant peak
+_SIGNIFICANT = 2.8  # standard deviations of chance, which a peak must reach: n pairs can give no more than √n
 _AHEAD = 1.15  # the factor by which it must beat every other peak at its frequency
 _PLAIN = 3.5  # from this height on it counts beside a higher one, which is then another mode
 _SLACK = 0.04  # in log velocity: how far the curve may scatter between frequencies
@@ -134,9 +134,3 @@ def mean_phase_curve(
     clear = (ridge == 0) & (heights[:, 0] > _AHEAD * heights[:, 1])
     rows = np.flatnonzero(clear | ((ridge >= 0) & (heights[np.arange(len(ridge)), ridge] > _PLAIN)))
     return Reference(frequencies[rows], np.exp(places[rows, ridge[rows]])) if clear.sum() >= _FEWEST_POINTS else None
-
-
-def median_curve(frequencies: np.ndarray, velocities: np.ndarray, fewest: float) -> Reference | None:
-    """Return the median of (pairs, frequencies) velocities, where at least ``fewest`` of them are not NaN."""
-    enough = np.isfinite(velocities).sum(axis=0) >= max(fewest, 1)
-    return Reference(frequencies[enough], np.nanmedian(velocities[:, enough], axis=0)) if enough.any() else None

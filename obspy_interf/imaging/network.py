@@ -180,7 +180,9 @@ def _on_branches(
         chosen, branches = pick_phases([found[row] for row in rows], name, options, frequencies, guides.get(name))
         picks |= dict(zip(rows, zip(*chosen, strict=True), strict=True))
         if branches.reference is None and branches.cycles.shape[1] > 1:
-            cautions.append(f"{name} has waves, but too few pairs agree to tell their branch: give reference=.")
+            cautions.append(
+                f"{name} has waves, but too few pairs agree to tell their branch: give reference=, or try check_stations."
+            )
         if branches.offset:
             cautions.append(
                 f"The phases of {name} are {np.degrees(branches.offset):+.0f}° off those of noise from all round, "

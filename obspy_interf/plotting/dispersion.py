@@ -48,7 +48,7 @@ def _draw_image(ax: "Axes", result: "PhaseVelocity | GroupVelocity", label: str)
         np.unique(values, return_index=True) for values in (result.frequencies, result.velocities)
     )
     across, up, values = cell_edges(frequencies), cell_edges(velocities), result.image[np.ix_(rows, columns)].T
-    mesh = ax.pcolormesh(across, up, values, cmap="Blues", vmin=0, vmax=1.3, rasterized=True)
+    mesh = ax.pcolormesh(across, up, values, cmap="Blues", vmin=0, vmax=1.7, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02).ax.set_ylim(0, 1)
     ax.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
     if not result.valid.all():

@@ -118,6 +118,13 @@ def test_a_reversed_station_is_on_no_branch(stacks):
     assert not curves.valid[of_station(curves, "S2")].any() and misses(curves)[0].max() < 0.02
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_reversed_station_does_not_mislead_a_small_array(seed):
+    stacks = with_station(correlations(scattered(5, 200e3, seed), noise=0.1), "S2", np.negative)
+    curves = oi.dispersion_curves(stacks, [0.1, 0.25], RANGE)
+    assert curves.valid.sum() > 5 and misses(curves)[0].max() < 0.02
+
+
 @kinds
 def test_the_fundamental_is_followed_under_a_stronger_overtone(kind):
     first, second = (mode_curve(SOIL, (1, 100), mode=mode) for mode in (0, 1))
