@@ -39,7 +39,9 @@ local = maps.curve(x=-10e3, y=0)
 local.write("velocity_map_target.txt")  # for Dinver
 
 # disba takes km, km/s and g/cm³, and rising periods. So does evodcinv: Curve(periods, velocity, uncertainties=errors).
-periods, velocity, errors = (v[local.valid][::-1] for v in (1 / frequencies, local.velocity / 1e3, local.uncertainty / 1e3))
+periods, velocity, errors = (
+    v[local.valid][::-1] for v in (1 / frequencies, local.velocity / 1e3, local.uncertainty / 1e3)
+)
 
 
 def predicted(parameters):
