@@ -181,7 +181,7 @@ def _on_branches(
         picks |= dict(zip(rows, zip(*chosen, strict=True), strict=True))
         if branches.reference is None and branches.cycles.shape[1] > 1:
             cautions.append(
-                f"{name} has waves, but too few pairs agree to tell their branch: give reference=, or try check_stations."
+                f"{name} has waves, but too few pairs agree on their branch: give reference=, or try check_stations."
             )
         if branches.offset:
             cautions.append(
