@@ -71,6 +71,7 @@ def allot(
     rows: int,
     reading: float,
     autos: bool,
+    pairs: float = math.inf,
 ) -> Allowance:
     """Share ``limit`` bytes between threads, spectra and output. If even the least is too much, ``size`` is over it."""
     transform, components = options.transform, len(options.components)
@@ -83,7 +84,7 @@ def allot(
     pair = components * (rows * (4 * len(transform.lags) + 40) + 12 * windows + 600)
     room = limit - INTERPRETER
     pairs_per_file = max(int(min(FILE_SIZE, room / 20) / pair), 1)
-    fixed = INTERPRETER + 4.5 * pair * min(pairs_per_file, sensors**2) + 60 * sensors**2
+    fixed = INTERPRETER + 4.5 * pair * min(pairs_per_file, sensors**2) + 60 * min(sensors**2, 2 * pairs)
     fixed += min(1.5 * SUMS_SIZE, 25.0 * len(transform.frequencies) * components * min(pairs_per_file, sensors**2))
     fixed += working_bytes(sensors, windows, options) if options.equalize else 0
     room = limit - fixed

@@ -111,9 +111,17 @@ def _headers_at(item: Object, remote: Remote) -> tuple[list[list[Any]], str | No
 
 
 def scan(
-    paths: Sequence[str], cache_file: Path, label: str | None, objects: Sequence[Object] = (), remote: Any = None
+    paths: Sequence[str],
+    cache_file: Path,
+    label: str | None,
+    objects: Sequence[Object] = (),
+    remote: Any = None,
+    reader: Any = None,
 ) -> Catalog:
-    """Catalogue files and objects: by their names where those say enough, else by their headers or a cache of those."""
+    """Catalogue files and objects: by their names where those say enough, else by their headers or a cache of those.
+
+    A ``reader`` takes the place of `read_headers`.
+    """
     known: dict[str, Any] = {}
     with suppress(Exception):  # a cache that cannot be read is only made again
         saved = json.loads(gzip.decompress(cache_file.read_bytes()))
@@ -130,7 +138,10 @@ def scan(
             if named:
                 return ([Entry(path, stamp[0], stamp[1], *named, named[1] + DAY)], None) if stamp[0] else ([], "empty")
             if (cached := known.get(path, [None]))[0] != stamp:
-                cached = [stamp, *(read_headers(item) if isinstance(item, str) else _headers_at(item, remote))]
+                cached = [
+                    stamp,
+                    *((reader or read_headers)(item) if isinstance(item, str) else _headers_at(item, remote)),
+                ]
             _, rows, problem = fresh[path] = cached
             return [Entry(path, stamp[0], stamp[1], *row) for row in rows], problem
         except OSError as error:

@@ -20,6 +20,7 @@ from .choices import Choice
 from .download import SECRETS, Download
 from .execution import executor
 from .feed import Feed
+from .fibre.files import fibre_options
 from .plan import Request, time_limits
 from .remote import Remote, is_address
 from .report import Report
@@ -95,6 +96,8 @@ def correlate_archive(
     **options
         ``window``, ``max_lag``, ``band`` and every other option of `correlate_noise`; and the choice of channels by
         codes, region and priority that `download_archive` takes, which applies to files too.
+        Fibre files, which need the extra ``fibre``, take ``common_mode``, and ``channels``: a range, a slice or text
+        such as ``"100:900:2"``.
 
     Returns
     -------
@@ -219,6 +222,7 @@ def run_archive(
     store, limits = check_folder("out", out), time_limits(starttime, endtime)
     # A call that has all that a new store needs means the same whether or not there is one.
     stored = None if all(name in options for name in REQUIRED) else find_settings(store)
+    fibre = fibre_options(options, stored.recipe if stored else {})
     noise, choices = _checked(options, stored)
     substack = stored.recipe["substack"] if stored and substack is _DAILY else _check_substack(substack)
     if bool(inputs) == (fdsn is not None):
@@ -232,6 +236,8 @@ def run_archive(
     metadata, paths = _stations(
         _fetched(inventory, remote), bool(noise.remove_response), store, stored if fdsn is None else None
     )
+    if fdsn is not None and fibre:
+        raise InterfError(f"{' and '.join(fibre)} only applies to fibre files, not to downloads (fdsn).")
     if fdsn is not None:
         feed: Feed = Download(fdsn, restrictions, limits, downloads, secrets, check_flag("drop_raw", drop_raw), dry_run)
     else:
@@ -244,5 +250,7 @@ def run_archive(
             raise InterfError(f"{', '.join(idle)} only applies to downloads (fdsn). Your own files are never deleted.")
         feed = Feed(inputs, restrictions, remote, [*exclude, *filter(_is_only_metadata, paths)])
     with closing(feed), executor(None if dry_run else scheduler) as runner:
-        request = Request(store, noise, choices, substack, metadata, paths, limits, limit, runner.threads, progress)
+        request = Request(
+            store, noise, choices, substack, metadata, paths, limits, limit, runner.threads, progress, fibre
+        )
         return run(request, feed, runner, dry=dry_run)

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from ..core.errors import InterfError, Omission
 from ..core.geometry import Site
+from ..io.fibre import read_fibre_headers
 from ..io.waveforms import find_files
 from ..records.metadata import Metadata, epoch_at
 from . import layout
 from .catalog import Catalog, Entry, scan, with_likely_rates
+from .fibre.files import DEFAULTS, holds_fibre, one_fibre
 from .plan import Request
 from .remote import Remote, is_address
 from .restrictions import Restrictions
@@ -45,6 +48,8 @@ class Feed:
         span = request.limits[0] - reach, request.limits[1] + reach
         objects = [found for item in filter(is_address, listed) for found in self.remote.list(item, span)]
         label = "reading headers" if request.progress else None
+        if request.fibre or (not objects and holds_fibre(paths)):
+            return self._of_fibre(request, paths, bool(objects), label, stored)
         catalog = scan(paths, request.store / layout.HEADER_CACHE, label, objects, self.remote)
         if (
             request.options.remove_response
@@ -56,6 +61,18 @@ class Feed:
         if objects and not request.options.sampling_rate and stored is None:
             catalog = catalog._replace(entries=with_likely_rates(catalog.entries, self.remote))
         return request, catalog
+
+    def _of_fibre(
+        self, request: Request, paths: list[str], remote: bool, label: str | None, stored: Settings | None
+    ) -> tuple[Request, Catalog]:
+        if remote or self.restrictions:
+            raise InterfError("Fibre files are read from this file system, and their channels chosen by `channels`.")
+        try:
+            catalog = scan(paths, request.store / layout.HEADER_CACHE, label, reader=read_fibre_headers)
+        except InterfError as error:
+            raise InterfError(f"{error}\nThe options {' and '.join(DEFAULTS)} are for fibre files.") from None
+        catalog = one_fibre(catalog, stored.recipe.get("fibre") if stored else None)
+        return replace(request, fibre=DEFAULTS | request.fibre | {"fibre": catalog.entries[0].id}), catalog
 
     def _restricted(self, catalog: Catalog, request: Request) -> Catalog:
         vertical = "Z" in request.options.letters

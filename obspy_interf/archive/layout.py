@@ -33,11 +33,11 @@ def chunk_folder(store: Path, start: int) -> Path:
     return store / RESULTS / _stamp(start)
 
 
-def sum_folder(store: Path, start: int, substack: float | str) -> Path | None:
+def sum_folder(store: Path, start: int, substack: float | str, day: int = DAY) -> Path | None:
     """Return the folder in which the day that starts at a time in ns is summed with others, if rows are that long."""
     if substack == "all":
         return store / SUMS / "all"
-    if isinstance(substack, str) or substack * 1e9 < 2 * DAY:
+    if isinstance(substack, str) or substack * 1e9 < 2 * day:
         return None
     length = round(substack * 1e9)
     return store / SUMS / _stamp(start // length * length)

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -53,6 +53,8 @@ class Request:
     memory: float
     threads: int
     progress: bool
+    fibre: dict[str, Any] = field(default_factory=dict)
+    """The options of fibre files; empty for stations."""
 
 
 class Day(NamedTuple):
@@ -118,13 +120,13 @@ class Plan:
 
     def _settle(self, stored: Settings | None) -> None:
         """Decide the store's settings and the days: whole ones, unless only parts fit in memory."""
-        request, recipe = self.request, recipe_of(self.options, self.request.substack)
+        request, recipe = self.request, recipe_of(self.options, self.request.substack) | self.request.fibre
         if stored is not None:
             check_same(stored, recipe, request.store)
         known = stored or Settings(recipe, DAY, ())
         choices = (*known.choices, *(choice for choice in request.choices if choice not in known.choices))
         inventory = known.inventory if request.metadata is None else request.inventory
-        for chunk in [stored.chunk] if stored else budget.chunk_lengths(self.options):
+        for chunk in [stored.chunk] if stored else self._chunks():
             self.settings = replace(known, chunk=chunk, choices=choices, inventory=inventory)
             self.days = self._by_day()
             size = max((self._allowance(start, len(active)).size for start, active in self.days.items()), default=0)
@@ -132,6 +134,9 @@ class Plan:
                 return
         whole = "To be equalized, a day of all the sensors must be held at once. That"
         raise budget.too_little(size, request.memory, whole if self.options.equalize else "Even one pair at a time")
+
+    def _chunks(self) -> Iterator[int]:
+        return budget.chunk_lengths(self.options)
 
     def _default_rate(self, stored: Settings | None) -> float:
         top = self.request.options.band[1]
@@ -176,21 +181,34 @@ class Plan:
                 first, last = max(entry.start, limits[0]) - reaching, min(entry.end, limits[1]) + reaching
                 for start in range(first // chunk * chunk, last, chunk):
                     near.setdefault(start, {}).setdefault(sensor, []).append(entry)
-        days, slack = {}, round((1 - options.min_coverage) * options.npts) + 2
+        days = {}
         for start in sorted(near):
-            if not (windows := Calendar(self.settings, start).numbers):
+            if not Calendar(self.settings, start).numbers:
                 continue
-            (first, last), active = self._spans(start)[1], {}
-            earliest = options.grid.ns(windows[0] * options.step + options.npts - slack)
-            latest = options.grid.ns(windows[-1] * options.step + slack)
+            span, active = self._spans(start)[1], {}
+            could_fill = self._filling(start)
             for sensor, entries in near[start].items():
-                own = [entry for entry in entries if _touches(entry, (first, last))]
-                used = self._sensors.serving(own, options.components)
-                if used and max(used[0].start, first) <= latest and min(max(e.end for e in used), last) >= earliest:
+                own = [entry for entry in entries if _touches(entry, span)]
+                if could_fill(self._sensors.serving(own, options.components)):
                     active[sensor] = own
             if len(self._among(active)):
                 days[start] = active
         return days
+
+    def _filling(self, start: int) -> Callable[[Sequence[Entry]], bool]:
+        """Return a test of whether some entries, in order of time, could fill a window of a day."""
+        options, windows, (first, last) = self.options, Calendar(self.settings, start).numbers, self._spans(start)[1]
+        slack = round((1 - options.min_coverage) * options.npts) + 2
+        earliest = options.grid.ns(windows[0] * options.step + options.npts - slack)
+        latest = options.grid.ns(windows[-1] * options.step + slack)
+        return lambda own: (
+            bool(own) and max(own[0].start, first) <= latest and min(max(e.end for e in own), last) >= earliest
+        )
+
+    def files_of(self, start: int | None, ids: Collection[str] | None = None) -> dict[str, Entry]:
+        """Return the files that all sensors, or some, have on a day."""
+        active = {} if start is None else self.days.get(start, {})
+        return {e.path: e for i, own in active.items() if ids is None or self.ids[i] in ids for e in own}
 
     def last_days(self) -> dict[str, int]:
         """Return the start of each sensor's last day."""
@@ -239,26 +257,30 @@ class Plan:
         request, sequence = self.request, next_sequence(holder.file for holder in held.files)
         label = "day" if request.progress and len(self.days) == 1 else None
         pairs = ends_of(np.unique(remaining >> 16) << 16)
-        tiles: Iterable[tuple[np.ndarray, np.ndarray, int, int]] = budget.tile(
-            pairs, allowance.sensors, allowance.threads
-        )
-        if self.options.equalize:
-            order = np.searchsorted(self.ids, sorted(sources))
-            tiles = [(order, np.searchsorted(order, pairs), len(order), 0)]
-        for order, places, resident, passing in tiles:
+        for order, places, resident, passing in self._tiles(pairs, allowance, sources):
             keys = remaining[np.isin(remaining >> 16, encode(order[places], b"") >> 16)]
-            options = replace(self.options, components=_components(keys))
-            own = [sources[self.ids[i]] for i in order.tolist()]
-            own = [s._replace(entries=self._sensors.serving(s.entries, options.components)) for s in own]
-            stations = (split_id(source.id)[1] for source in own)
-            metadata = (
-                None if request.metadata is None else request.metadata.only(stations, bool(options.remove_response))
-            )
             numbers = np.zeros(len(self.ids), int)
             numbers[order] = np.arange(len(order))
-            work = (own, np.sort(renumbered(keys, numbers)), held.earlier(keys), resident, passing)
-            place = (request.store, self.settings, options, metadata, start, sequence)
-            yield Task(*place, *work, allowance.pairs_per_file, allowance.threads, label)
+            work = (np.sort(renumbered(keys, numbers)), held.earlier(keys), resident, passing)
+            own = [sources[self.ids[i]] for i in order.tolist()]
+            yield self._task(start, sequence, own, (*work, allowance.pairs_per_file, allowance.threads, label))
+
+    def _tiles(
+        self, pairs: np.ndarray, allowance: budget.Allowance, sources: Mapping[str, Source]
+    ) -> Iterable[tuple[np.ndarray, np.ndarray, int, int]]:
+        """Split pairs among tasks, as `budget.tile` does."""
+        if not self.options.equalize:
+            return budget.tile(pairs, allowance.sensors, allowance.threads)
+        order = np.searchsorted(self.ids, sorted(sources))
+        return [(order, np.searchsorted(order, pairs), len(order), 0)]
+
+    def _task(self, start: int, sequence: int, sources: list[Source], work: tuple[Any, ...]) -> Task:
+        """Make a task with just the files and metadata that it needs. ``work`` are its fields from ``keys`` on."""
+        request, options = self.request, replace(self.options, components=_components(work[0]))
+        own = [s._replace(entries=self._sensors.serving(s.entries, options.components)) for s in sources]
+        stations = (split_id(source.id)[1] for source in own)
+        metadata = None if request.metadata is None else request.metadata.only(stations, bool(options.remove_response))
+        return Task(request.store, self.settings, options, metadata, start, sequence, own, *work)
 
     def absences(self) -> Iterator[Omission]:
         """Yield the sensors that share no day with another, and the days missing between a sensor's first and last."""

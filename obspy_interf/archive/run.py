@@ -17,6 +17,7 @@ from . import layout
 from .catalog import Catalog, save_cache
 from .execution import Cluster, Local
 from .feed import Feed
+from .fibre.plan import FibrePlan
 from .places import may_be_displaced
 from .plan import Plan, Request
 from .report import Report
@@ -72,7 +73,7 @@ def run(request: Request, feed: Feed, runner: Local | Cluster, *, dry: bool = Fa
     if dry:
         for _ in Schedule(plan, feed, report).tasks():
             pass
-        report.download = feed.to_fetch([entry for entries in plan.channels.values() for entry in entries])
+        report.download = feed.to_fetch([entry for start in plan.days for entry in plan.files_of(start).values()])
         report.outcome.add(_outside_tasks(plan, catalog, feed))
         return report.tidied()
     store.mkdir(parents=True, exist_ok=True)
@@ -111,7 +112,7 @@ def _may_be_displaced(request: Request, catalog: Catalog, existing: bool) -> boo
 
 def _plan(request: Request, catalog: Catalog, stored: Settings | None, feed: Feed, report: Report) -> Plan:
     try:
-        plan = Plan(request, catalog.entries, stored)
+        plan = (FibrePlan if request.fibre else Plan)(request, catalog.entries, stored)
     except InterfError as error:
         lost = feed.failures + catalog.bad_files
         raise InterfError(f"{error}\nUnusable:\n{summarize(lost)}" if lost else str(error)) from None
@@ -120,7 +121,7 @@ def _plan(request: Request, catalog: Catalog, stored: Settings | None, feed: Fee
             f"The records have no common time that fills a window of {plan.options.window:g} s.",
             [*plan.absences(), *plan.left_out, *catalog.bad_files],
         )
-    report.channels, report.sensors = sorted(plan.channels), len(plan.entries)
+    report.channels, report.sensors = list(plan.channels) if request.fibre else sorted(plan.channels), len(plan.entries)
     report.pairs, report.sampling_rate = len(plan.keys), plan.options.sampling_rate
     report.span = (min(plan.days), max(plan.days) + plan.settings.chunk)
     report.days = len({start // layout.DAY for start in plan.days})

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from .catalog import Entry
 from .days import Calendar
 from .execution import Cluster, Local, cannot_write
 from .feed import Feed
@@ -27,21 +26,17 @@ class Schedule:
         self._keeper = Keeper(plan.request.store, plan.settings, Numbering(plan.ids), report.dry)
         self._unfinished: Counter[int] = Counter()
         self._summed: dict[Path, int] = {}
-        self._readers = Counter(path for start in plan.days for path in self._files(start))
+        self._readers = Counter(path for start in plan.days for path in plan.files_of(start))
         """How many unfinished days need each file."""
 
-    def _files(self, start: int | None, ids: Collection[str] | None = None) -> dict[str, Entry]:
-        active = {} if start is None else self._plan.days.get(start, {})
-        return {e.path: e for i, own in active.items() if ids is None or self._plan.ids[i] in ids for e in own}
-
     def _sources(self, start: int, ids: Collection[str]) -> dict[str, Source]:
-        self._feed.bring(list(self._files(start, ids).values()))
+        self._feed.bring(list(self._plan.files_of(start, ids).values()))
         return self._plan.sources(start, ids)
 
     def _day(self, start: int, following: int | None) -> Day:
         if (folder := self._keeper.sum_folder(start)) is not None and folder not in self._summed:
             self._keeper.reopen(folder, self._plan.keys, self._sources)
-        self._feed.bring(list(self._files(start).values()), list(self._files(following).values()))
+        self._feed.bring(list(self._plan.files_of(start).values()), list(self._plan.files_of(following).values()))
         held = self._keeper.holdings(start)
         day = self._plan.day(start, held)
         while self._feed.restore([entry for task in day.tasks for source in task.sources for entry in source.entries]):
@@ -72,7 +67,7 @@ class Schedule:
             yield from day.tasks
 
     def _release(self, start: int) -> None:
-        for path, entry in self._files(start).items():
+        for path, entry in self._plan.files_of(start).items():
             self._readers[path] -= 1
             if not self._readers[path]:
                 self._feed.release(entry)

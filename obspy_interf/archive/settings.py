@@ -49,6 +49,11 @@ class Settings:
     """The hash by which result files of version 1 name their parameters."""
 
     @property
+    def day(self) -> int:
+        """The time in ns that counts as a day when days are summed: for a fibre, whose rows are so many, one chunk."""
+        return self.chunk if "fibre" in self.recipe else DAY
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """The recipe, all components, and the last choice of pairs; if there were several, also ``choices``."""
         components = tuple(dict.fromkeys(name for choice in self.choices for name in choice["components"]))

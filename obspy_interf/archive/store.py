@@ -1,5 +1,6 @@
 """Reading a store, lazily."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission, UnknownPairError
 from ..core.geometry import many_pair_fields
 from ..core.ids import unmoved
+from ..core.lines import add_offset, along_line, places_of
 from ..core.pairs import Key, Pairs
 from ..core.resources import progress, require_memory, thread_map
 from ..core.traces import provenance
@@ -80,7 +82,8 @@ class Store(Pairs):
             (ids[a], ids[b], c.decode())
             for (a, b), c in zip(ends_of(codes).tolist(), components_of(codes), strict=True)
         ]
-        keys.sort(key=lambda key: (key[0], key[1], order.index(key[2] if key[2] in order else "")))
+        rank = {name: (len(name) * name.isdecimal(), name) for name in ids}  # a fibre's channels go by their numbers
+        keys.sort(key=lambda key: (rank[key[0]], rank[key[1]], order.index(key[2] if key[2] in order else "")))
         reach = round(self.parameters["max_lag"] * self.parameters["sampling_rate"])
         self._lags = np.arange(-reach, reach + 1) / self.parameters["sampling_rate"]
         self._step = provenance("correlate_archive", **self.parameters)
@@ -91,7 +94,9 @@ class Store(Pairs):
         settings, numbering = self._settings, self._numbering
         groups: dict[Path | None, set[int]] = {}
         for start in map(layout.folder_start, layout.folders(self.path)):
-            groups.setdefault(layout.sum_folder(self.path, start, settings.recipe["substack"]), set()).add(start)
+            groups.setdefault(
+                layout.sum_folder(self.path, start, settings.recipe["substack"], settings.day), set()
+            ).add(start)
         groups = {folder: set[int]() for folder in layout.folders(self.path, layout.SUMS)} | groups
         for folder in sorted(groups, key=str):
             sums = read_folder(folder, settings, numbering)
@@ -121,6 +126,9 @@ class Store(Pairs):
         uses, parameters = np.concatenate([np.empty((0, 3), np.int64), *self._uses]), self.parameters
         used, rotated = uses[:, 1] < _NEVER, bool(set("".join(parameters["components"])) & set("RT"))
         stored, reach = list(self._positions.numbers), round(parameters["window"] * 1e9 / 2)
+        if "fibre" in parameters:  # its channels never move: a store refuses others
+            self._sites, self._sources, self._notices = dict(stored), {name: "" for name, _ in stored}, []
+            return codes
         places = Places(stored, uses[used], sources, read_stations(self.path, responses=False), reach, rotated)
         self._sites, self._sources, self._notices = places.sites, places.sources, places.notices
         self._uses.clear()
@@ -224,6 +232,7 @@ class Store(Pairs):
         source, receiver, components = key
         sites, sources = [self._sites[name] for name in key[:2]], [self._sources[name] for name in key[:2]]
         meta = next(many_pair_fields(key[:2], sites, np.array([[0, 1]]), sources))
+        add_offset(meta, *(self._along.get(name, math.nan) for name in key[:2]))
         times = {"starttime": rows.starttime.view("M8[ns]"), "endtime": rows.endtime.view("M8[ns]")}
         return Correlogram(
             rows.data,
@@ -234,6 +243,16 @@ class Store(Pairs):
             processing=[self._step],
             left_out=self._left_out_of(source, receiver),
         )
+
+    @cached_property
+    def _along(self) -> dict[str, float]:
+        """Where each sensor lies along their line, if they are a fibre's channels or make up gathers."""
+        fibre = "fibre" in self.parameters
+        if not (fibre or any(choice["source"] for choice in self._settings.choices)):
+            return {}
+        names = sorted((name for name, site in self._sites.items() if site.known), key=int if fibre else str)
+        along = along_line(places_of([self._sites[name] for name in names]), in_order=fibre)
+        return {} if along is None else dict(zip(names, along.tolist(), strict=True))
 
     @cached_property
     def _pair_bytes(self) -> float:

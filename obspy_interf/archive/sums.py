@@ -33,7 +33,7 @@ class Keeper:
 
     def sum_folder(self, start: int) -> Path | None:
         """Return the folder in which a day is summed, if it is."""
-        return sum_folder(self.store, start, self.settings.recipe["substack"])
+        return sum_folder(self.store, start, self.settings.recipe["substack"], self.settings.day)
 
     def _read(self, folder: Path | None) -> list[Holder]:
         holders = read_folder(folder, self.settings, self.numbering, "skip" if self.dry else "aside")
@@ -99,7 +99,7 @@ class Keeper:
         week, and the last of each sensor, whose final windows need the day after it.
         """
         folder = self.sum_folder(start)
-        if folder is None or start > time.time_ns() - RECENT:
+        if folder is None or start > time.time_ns() - RECENT // DAY * self.settings.day:
             if len(result_files(chunk_folder(self.store, start))) > 1:
                 self._shrink(self.holdings(start).files, exactly=False)
             return

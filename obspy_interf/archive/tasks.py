@@ -101,8 +101,7 @@ class Task:
         for first, stop in itertools.pairwise(edges):
             del loaded[self.resident :]
             jobs = list(enumerate(self.sources[first:stop], len(loaded)))
-            label = self.label and "conditioning"
-            loaded += thread_map(lambda job: self._load(*job, spectra, day), jobs, label)
+            loaded += self._load_all(jobs, spectra, day)
             records = [record for record, _ in loaded]
             ids, sites = [record.id for record in records], [record.site for record in records]
             lost = equalize(spectra, ids, sites) if self.options.equalize else []
@@ -121,6 +120,12 @@ class Task:
                 outcome.left_out += ledger.left_out
             outcome.note(Ledger(records[-len(jobs) :]))
         return outcome
+
+    def _load_all(
+        self, jobs: Sequence[tuple[int, Source]], spectra: Spectra, day: Calendar
+    ) -> list[tuple[SensorRecord, Move | None]]:
+        """Compute the spectra of some sources, each into its slot."""
+        return list(thread_map(lambda job: self._load(*job, spectra, day), jobs, self.label and "conditioning"))
 
     def _read(self, source: Source) -> tuple[list[Trace], list[Omission], list[Omission], bool]:
         """Return a sensor's traces, what else lay in its files, the bad files, and whether to try again next time."""

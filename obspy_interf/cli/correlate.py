@@ -110,13 +110,16 @@ def _download_only(options: dict[str, Any], dry_run: bool) -> None:
 @click.option("--memory", metavar="SIZE", help="The limit for this process, or for each worker.  [default: 2GB]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.  [default: this machine's cores]")
 @click.option("--progress/--no-progress", default=None, help="Show a bar in a terminal.  [default: on]")
+@click.option("--channels", metavar="FIRST:STOP[:STEP]", help="Of fibre files: only these indexes.  [default: all]")
+@click.option("--common-mode/--no-common-mode", default=None, help="Of fibre files: remove what all channels share.")
 @click.option("--dry-run", is_flag=True, help="Print channels, days, pairs, disk and memory, and change nothing.")
 def correlate(config: Path | None, dry_run: bool, download_only: bool, no_whiten: bool, **flags: Any) -> None:
     """Correlate noise from files, folders or a data centre into a store.
 
     INPUTS are files, patterns, folders or s3:// addresses, in any layout, in ASDF or any waveform format that ObsPy
-    reads. Run the same command again to finish an interrupted run, or to take in new days, new stations and changed
-    files. A store remembers its options: leave out --window, --max-lag and --band, and what is not given is as it was.
+    reads; or the files of a fibre, in any format that DASCore reads. Run the same command again to finish an
+    interrupted run, or to take in new days, new stations and changed files. A store remembers its options: leave out
+    --window, --max-lag and --band, and what is not given is as it was.
     """
     from ..archive.correlate import REQUIRED, run_archive
     from ..io.config import read_config

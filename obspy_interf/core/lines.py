@@ -1,5 +1,6 @@
 """Positions along a line of sensors, which give offsets their sign."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,19 @@ def plane(sites: Sequence[Site]) -> np.ndarray:
     distance, azimuth, _ = paths(sites, np.zeros(len(sites), int), np.arange(len(sites)))
     angle = np.radians(np.nan_to_num(azimuth))
     return distance[:, None] * np.column_stack([np.sin(angle), np.cos(angle)])
+
+
+def places_of(sites: Sequence[Site]) -> np.ndarray:
+    """Return `plane`, and for sites that are all in x and y with a height, also that."""
+    heights = np.array([site.elevation if site.latitude is None else None for site in sites], float)
+    return np.column_stack([plane(sites), heights]) if np.isfinite(heights).all() else plane(sites)
+
+
+def add_offset(meta: dict[str, Any], first: float, second: float) -> None:
+    """Add to a pair's fields where its ends lie along their line in m, and its signed offset, unless either is NaN."""
+    if first == first and second == second:
+        meta["source_position"], meta["receiver_position"] = first, second
+        meta["offset"] = math.copysign(meta["separation"] or meta["distance"], second - first)
 
 
 def along_line(places: np.ndarray, in_order: bool = False) -> np.ndarray | None:

@@ -23,6 +23,7 @@ from .spectra import Spectra
 from .windows import Windower, candidate_windows
 
 _BLOCK_SAMPLES = 1 << 21  # read at a time: some MB, and enough to hide Python's own time
+_APART = 10 * 86400  # s
 _LINE = 16  # channels; in an array that is stored sample by sample, so many share a line of the cache
 
 
@@ -37,73 +38,79 @@ def dense_options(options: NoiseOptions, rate: float) -> NoiseOptions:
 
 
 def dense_pairing(
-    positions: np.ndarray,
-    selection: Selection,
-    options: NoiseOptions,
-    left_out: list[Omission],
-    first: int = 0,
-    step: int = 1,
+    positions: np.ndarray, selection: Selection, options: NoiseOptions, left_out: list[Omission]
 ) -> tuple[np.ndarray, Pairing]:
-    """Return which rows of an array are needed, and their pairs. Row ``k`` is named ``first + k * step``."""
-    names = first + step * np.arange(len(positions))
-    pairs = Pairing.choose(Channels(names), Sites(positions), selection, options, left_out).pairs
-    rows = np.arange(len(positions)) if options.equalize else np.flatnonzero(np.bincount(pairs.ravel()))
-    return rows, Pairing(Channels(names[rows]), Sites(positions[rows]), np.searchsorted(rows, pairs))
+    """Return which channels of an array are in a pair, and their pairs."""
+    pairs = Pairing.choose(Channels(np.arange(len(positions))), Sites(positions), selection, options, left_out).pairs
+    rows = np.flatnonzero(np.bincount(pairs.ravel()))
+    return rows, Pairing(Channels(rows), Sites(positions[rows]), np.searchsorted(rows, pairs))
+
+
+def spread_channels(count: int) -> np.ndarray:
+    """Return which of so many channels give the common mode."""
+    return np.linspace(0, count - 1, min(count, MOST)).round().astype(int)
 
 
 class Blocks:
-    """Cuts the windows of a dense array. ``options`` have their rate."""
+    """Cuts the windows of a dense array. ``options`` have their rate, and ``names`` are the channels' indexes."""
 
-    def __init__(self, array: DenseArray, options: NoiseOptions) -> None:
+    def __init__(self, array: DenseArray, options: NoiseOptions, names: np.ndarray | None = None) -> None:
+        self._names = np.arange(len(array)) if names is None else names
         self.array, self.options = array, options
         self._samples = slice(0, array.data.shape[1])
         first, stop = (options.grid.position(array._grid.ns(index)) for index in (0, self._samples.stop))
         self.numbers = candidate_windows(np.array([[first // 1, -(-stop // 1)]], np.int64), options)
         """The windows that the record could fill."""
         # Channels are laid a whole number of steps and of windows apart, and further than any method looks.
-        self._period = options.npts * (int(stop - first) // (options.npts * options.step) + 1000)
+        self._period = options.npts * (
+            int(stop - first + _APART * options.sampling_rate) // (options.npts * options.step) + 9
+        )
+        self._lowest = int(first) // options.step - self._period // 2
 
     def fill(
-        self, spectra: Spectra, channels: np.ndarray, common_mode: bool, within: range | None, label: str | None
+        self,
+        spectra: Spectra,
+        slots: np.ndarray,
+        channels: np.ndarray,
+        common: Mapping[str, CommonMode],
+        within: range | None,
+        label: str | None,
     ) -> list[Omission]:
-        """Compute the spectra of these channels, in this order, and return what was left out."""
-        shared = {"Z": self._common_mode(spectra.numbers)} if common_mode else {}
+        """Compute the spectra of some channels into these slots, and return what was left out."""
 
-        def fill(slots: np.ndarray) -> list[Omission]:
-            block, left_out = self._read(channels[slots], self._samples), []
+        def fill(part: np.ndarray) -> list[Omission]:
+            block, names, left_out = self._read(channels[part], self._samples), self._names[channels[part]], []
             sound = sound_rows(block)
             for row in np.flatnonzero(~sound):
-                lost = spectra.fill(slots[row], self._member(block[row], 0), within, shared)
-                left_out += [replace(item, what=str(channels[slots[row]])) for item in lost]
-            if sound.any():
-                rows = [block[row] for row in np.flatnonzero(sound)]
-                windower = _BlockWindower(self, rows, 0, channels[slots[sound]], shared)
+                lost = spectra.fill(slots[part[row]], self._member(block[row], 0), within, common)
+                left_out += [replace(item, what=str(names[row])) for item in lost]
+            if rows := [block[row] for row in np.flatnonzero(sound)]:
+                windower = _BlockWindower(self, rows, 0, names[sound], common)
                 numbers = self._laid_out(spectra.numbers, len(rows))
                 batches = ((np.searchsorted(numbers, batch.numbers), batch) for batch in windower.batches(numbers))
-                spectra.take(slots[sound].tolist(), "Z", batches)
+                spectra.take(slots[part[sound]].tolist(), "Z", batches)
                 left_out += windower.left_out
             return left_out
 
         parts = self._parts(len(channels), self._samples, 4 * thread_count())
         return [item for lost in thread_map(fill, parts, label) for item in lost]
 
-    def _common_mode(self, numbers: np.ndarray) -> CommonMode:
-        """Return what all channels share in these windows."""
-        options = self.options
-        channels = np.linspace(0, len(self.array) - 1, min(len(self.array), MOST)).round().astype(int)
+    def common_mode(self) -> CommonMode:
+        """Return what all channels share in each window."""
+        channels = spread_channels(len(self.array))
+        return find_common_mode(lambda some: self.cut(channels, some), self.numbers, len(channels), self.options.npts)
 
-        def cut(some: np.ndarray) -> Iterator[np.ndarray]:
-            samples = self._samples_of(some)
-            for part in self._parts(len(channels), samples, 1):
-                block = self._read(channels[part], samples)
-                sound = sound_rows(block)
-                for row in np.flatnonzero(~sound):
-                    yield Windower(self._member(block[row], samples.start).sensor, "Z", options).cut(some)
-                if rows := [block[row] for row in np.flatnonzero(sound)]:
-                    windower = _BlockWindower(self, rows, samples.start, channels[part[sound]], {})
-                    yield windower.cut(self._laid_out(some, len(rows))).reshape(len(rows), len(some), -1)
-
-        return find_common_mode(cut, numbers, len(channels), options.npts)
+    def cut(self, channels: np.ndarray, numbers: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield band-passed windows as (channels, windows, samples), a few channels at a time and in any order."""
+        samples = self._samples_of(numbers)
+        for part in self._parts(len(channels), samples, 1) if samples.stop > samples.start else ():
+            block = self._read(channels[part], samples)
+            sound = sound_rows(block)
+            for row in np.flatnonzero(~sound):
+                yield Windower(self._member(block[row], samples.start).sensor, "Z", self.options).cut(numbers)
+            if rows := [block[row] for row in np.flatnonzero(sound)]:
+                windower = _BlockWindower(self, rows, samples.start, channels[part[sound]], {})
+                yield windower.cut(self._laid_out(numbers, len(rows))).reshape(len(rows), len(numbers), -1)
 
     def _samples_of(self, numbers: np.ndarray) -> slice:
         """Return the samples that these windows depend on."""
@@ -159,7 +166,7 @@ class _BlockWindower(Windower):
     ) -> None:
         options, own = blocks.options, blocks.array._grid
         self._channels, self._period = channels, blocks._period
-        self._lowest = int(blocks.numbers[0]) - self._period // 2
+        self._lowest = blocks._lowest
         start, step = options.grid.position(own.origin + first * 10**9 / own.rate), own.rate / options.grid.rate
         top = options.band[1] / float(min(own.rate, options.grid.rate) / 2)
         gridded = (resample(row, start, step, top) for row in rows)
@@ -173,5 +180,6 @@ class _BlockWindower(Windower):
         """Sound channels have no gaps."""
 
     def _report(self, first: int, last: int, reason: str) -> None:
-        super()._report(*self._true_numbers(np.array([first, last])).tolist(), reason)
+        start, end = self._true_numbers(np.array([first, last])).tolist()
+        super()._report(start, end, reason)
         self.left_out[-1] = replace(self.left_out[-1], what=str(self._channels[(first - self._lowest) // self._period]))

@@ -69,5 +69,7 @@ def _median(values: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape[:-1])
     values[missing] = np.inf
     values.sort()  # vectorised, and so several times faster than a partition
-    lower, upper = (np.take_along_axis(values, np.maximum(k, 0) // 2, -1) for k in (counts - 1, counts))
+    # Of an odd number, take the middle one's neighbours: it would be left with rounding, which one-bit makes a sign.
+    places = ((counts + shift) // 2 for shift in (-2, 1))
+    lower, upper = (np.take_along_axis(values, k.clip(0, values.shape[-1] - 1), -1) for k in places)
     return np.where(counts >= FEWEST, (lower + upper) / 2, 0)[..., 0]

@@ -214,7 +214,8 @@ def _from_array(
     _require_room(len(channels), len(blocks.numbers), options, pairing.autos, array.data.shape[1])
     equalization = Equalization(pairing.ids, pairing.sites, options) if options.equalize else None
     spectra = Spectra(len(channels), blocks.numbers, options, pairing.autos)
-    left_out += blocks.fill(spectra, channels, common_mode, None, label)
+    common = {"Z": blocks.common_mode()} if common_mode else {}
+    left_out += blocks.fill(spectra, np.arange(len(channels)), channels, common, None, label)
     left_out += equalization.apply(spectra, label and "equalizing") if equalization else []
     return pairing, links, spectra, None if array._along is None else array._along[channels]
 

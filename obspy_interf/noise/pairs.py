@@ -1,7 +1,6 @@
 """The lazy pairs that `correlate_noise` returns."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import asdict
 from functools import cached_property
@@ -14,6 +13,7 @@ from ..core.correlogram import Correlogram
 from ..core.errors import Omission, UnknownPairError
 from ..core.geometry import many_pair_fields
 from ..core.ids import sensor_kind
+from ..core.lines import add_offset
 from ..core.pairs import Key, Pairs
 from ..core.resources import require_memory
 from ..core.traces import lag_traces, provenance
@@ -88,9 +88,7 @@ class NoisePairs(Pairs):
         for meta, components, (first, second) in zip(described, links.components.tolist(), along.tolist(), strict=True):
             meta["components"] = components
             meta |= shared
-            if first == first and second == second:
-                meta["source_position"], meta["receiver_position"] = first, second
-                meta["offset"] = math.copysign(meta["separation"] or meta["distance"], second - first)
+            add_offset(meta, first, second)
             yield meta
 
     def _links_of(self, keys: Sequence[Key]) -> Links:
