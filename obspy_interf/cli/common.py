@@ -28,13 +28,14 @@ class Group(click.Group):
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
         """Add a subcommand, with its whole first sentence in the list and the exit statuses under its help.
 
-        One with the argument ``results`` also gets the options that `open_results` reads.
+        One that takes ``results`` also gets the options that `open_results` reads.
         """
         cmd.short_help, cmd.epilog = (cmd.help or "").splitlines()[0], _EXIT_STATUS
-        if any(isinstance(param, click.Argument) and param.name == "results" for param in cmd.params):
-            cmd.params += _reading_options()
-        if any(param.name == "results" for param in cmd.params) and all(p.name != "check" for p in cmd.params):
-            check_option(cmd)
+        if any(param.name == "results" for param in cmd.params):
+            flags = {flag for param in cmd.params for flag in param.opts}
+            cmd.params += [option for option in _reading_options() if flags.isdisjoint(option.opts)]
+            if all(param.name != "check" for param in cmd.params):
+                check_option(cmd)
         super().add_command(cmd, name)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

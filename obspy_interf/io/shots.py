@@ -121,7 +121,8 @@ def stream_survey(stream: Any, choices: Choices) -> Survey:
     return _warned(assemble([_of_stream(part) for part in parts if isinstance(part, Trace) or len(part)], choices))
 
 
-def _natural(path: str) -> list[str]:
+def natural_order(path: str) -> list[str]:
+    """Return a key that sorts names by the numbers in them: 9 before 10."""
     return [word.zfill(20) if word.isdigit() else word for word in re.split(r"(\d+)", path)]
 
 
@@ -148,7 +149,7 @@ def read_survey(inputs: Any, choices: Choices, told_of_files: bool = False) -> S
         raise InterfError(f"Survey.read takes paths, got {type(inputs).__name__}. For traces, use Survey.from_stream.")
     tables = choices.geometry if isinstance(choices.geometry, list | tuple) else [choices.geometry]
     paths = sorted(
-        find_files(inputs, [table for table in tables if isinstance(table, str | os.PathLike)]), key=_natural
+        find_files(inputs, [table for table in tables if isinstance(table, str | os.PathLike)]), key=natural_order
     )
     opened = {path: _open(path) for path in paths}
     skipped = [Omission(path, found) for path, found in opened.items() if isinstance(found, str)]
@@ -273,7 +274,7 @@ def placed(stream: Any) -> list[Trace]:
 def read_gathers(paths: Sequence[str]) -> tuple[list[Trace], list[str]]:
     """Return the gathers in those of some files that are SEG-Y, SU or SEG-2 with positions, and the other files."""
     opened = {}
-    for path in sorted(paths, key=_natural):
+    for path in sorted(paths, key=natural_order):
         with suppress(OSError):  # whoever reads the other files reports it
             if not isinstance(found := _open(path) if _is_seg2(path) else open_segy(path), str | None):
                 opened[path] = found

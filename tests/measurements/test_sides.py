@@ -16,9 +16,9 @@ def noisy(lag, seed=0):
     return 2.3 * wave + np.random.default_rng(seed).normal(size=len(LAGS))
 
 
-def save(folder, rows):
+def save(folder, rows, **header):
     for number, row in enumerate(rows):
-        trace = SACTrace(data=row.astype("f4"), delta=0.05, b=0, kevnm="ELM", kstnm=f"S{number}", dist=20)
+        trace = SACTrace(data=row.astype("f4"), delta=0.05, b=0, kevnm="ELM", kstnm=f"S{number}", dist=20, **header)
         trace.write(str(folder / f"{number}.sac"))
     return folder
 
@@ -44,6 +44,14 @@ def test_one_sided_files_are_judged_together_and_read_quietly(tmp_path):
 def test_two_sided_files_that_start_at_zero_are_questioned(tmp_path):
     with pytest.warns(oi.InterfWarning, match="may be two-sided"):
         oi.read_correlations(save(tmp_path, [noisy(lag, lag) for lag in (10, 15, 20)]))
+
+
+def test_an_origin_at_the_start_is_questioned_only_if_the_halves_mirror(tmp_path):
+    oi.read_correlations(save(tmp_path, [noisy(20)], o=0))
+    with pytest.warns(oi.InterfWarning, match="may be two-sided"):
+        oi.read_correlations(save(tmp_path, [noisy(20) + noisy(20)[::-1]], o=0))
+    with pytest.raises(oi.InterfError, match="looks two-sided"):
+        oi.read_correlations(save(tmp_path, [noisy(20) + noisy(20)[::-1]]))
 
 
 def test_field_stacks_whole_and_folded(field_data):

@@ -21,7 +21,7 @@ from ...measurements.sides import Evidence, evidence_in, two_sidedness
 from ...records.metadata import Metadata
 from ...surveys.headers import SHOT_FORMATS
 from .. import interf
-from ..shots import read_gathers
+from ..shots import natural_order, read_gathers
 from ..stations import load_metadata
 from ..waveforms import find_files, read_file
 from .hdf5 import is_seismic, read_seismic, read_yam
@@ -216,20 +216,34 @@ def _gather(files: list[str], request: Request, left_out: list[Omission]) -> lis
     return found
 
 
-def _check_assumed(found: list[tuple[str, Any]]) -> None:
+def _check_starts(found: list[tuple[str, Any]]) -> None:
     """Question the headers that put zero lag at the start. Files of one length are judged together."""
     alike: dict[tuple[int, float], list[tuple[str, Saved]]] = {}
     for path, item in found:
-        if isinstance(item, Saved) and item.assumed:
+        if isinstance(item, Saved) and item.least:
             alike.setdefault((len(item.data), item.delta), []).append((path, item))
     for group in alike.values():
         evidence = evidence_in([stack.data for _, stack in group])
-        if evidence == Evidence.MIRRORED:
+        if evidence == Evidence.MIRRORED and any(stack.least < evidence for _, stack in group):
             raise InterfError(f"Cannot use {group[0][0]}: {_TWO_SIDED}. {_ASK}")
-        for _, stack in group if evidence else ():
+        for stack in (stack for _, stack in group if evidence >= stack.least):
             stack.caution(
                 "b = 0 puts zero lag at the start, but the data may be two-sided: give zero_lag='start' or 'middle'"
             )
+
+
+def _count_up(found: list[tuple[str, Any]]) -> None:
+    """Put one pair's undated stacks in the order of their files' numbers, where a listing had day10 before day9."""
+    places: dict[tuple[Any, ...], list[int]] = {}
+    for place, (_, item) in enumerate(found):
+        if isinstance(item, Saved):
+            pair = tuple(item.fields.get(name) for name in ("source", "receiver", "components"))
+            places.setdefault((*pair, str(item.fields.get("starttime"))), []).append(place)
+    for own in places.values():
+        entries = [found[place] for place in own]
+        if (paths := [path for path, _ in entries]) == sorted(paths):  # any other order is the user's own
+            for place, entry in zip(own, sorted(entries, key=lambda entry: natural_order(entry[0])), strict=True):
+                found[place] = entry
 
 
 def read_saved(paths: Any, request: Request) -> Stream:
@@ -240,7 +254,8 @@ def read_saved(paths: Any, request: Request) -> Stream:
     found = _of_series([("", trace) for trace in gathers] + _gather(files, request, left_out), request.series)
     seen: dict[Path, np.ndarray] = {}
     found = [(path, item) for path, item in found if isinstance(item, Trace) or not _is_copy(path, item, seen)]
-    _check_assumed(found)
+    _check_starts(found)
+    _count_up(found)
     stacks = [item for _, item in found if isinstance(item, Saved)]
     tell_receivers_apart([stack.fields for stack in stacks])
     if request.inventory is not None:

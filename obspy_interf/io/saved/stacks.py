@@ -10,6 +10,7 @@ from obspy import Trace
 from ...core.errors import InterfError
 from ...core.geometry import Site, path_between
 from ...core.traces import lag_trace
+from ...measurements.sides import Evidence
 
 _PARALLEL = 5.0  # degrees; a turn of R and T by this much leaks 9% of one into the other
 
@@ -27,7 +28,8 @@ class Saved:
     delta: float
     fields: dict[str, Any]
     steps: Sequence[str] = field(default_factory=list)
-    assumed: bool = False  # zero lag is at the start only by a header's default
+    least: Evidence = Evidence.NONE
+    """If only its header puts zero lag at the start: the evidence of two sides that calls this into question."""
 
     def caution(self, text: str) -> None:
         """Record how something contradictory was settled."""

@@ -9,6 +9,7 @@ from ...core.sac import ascii_only, own_steps, own_version, shortened
 from ...core.traces import receiver_codes
 from ...measurements.lags import first_lag, is_bare, trace_delta
 from ...measurements.sac import sac_fields, two_components
+from ...measurements.sides import Evidence
 from .names import DAY, any_name, fastpcc_name, is_code, msnoise_name, own_name, same_station
 from .stacks import Saved, UnknownLagsError
 
@@ -121,7 +122,8 @@ def from_waveform(trace: Trace, path: str, program: str | None, zero_lag: str | 
     if zero_lag is None and program in _CENTRED and (program == "msnoise" or is_bare(trace)):
         zero_lag = "middle"
     saved = Saved(trace.data, _first_lag(trace, fields, zero_lag), delta, fields)
-    saved.assumed = zero_lag is None and is_bare(trace)
+    if zero_lag is None and abs(saved.first) < delta / 2:  # a header that sets o as well is believed more
+        saved.least = Evidence.POSSIBLE if is_bare(trace) else Evidence.MIRRORED
     if program in ("yam", "obspy"):
         saved.flip_lags()
     return saved.turn_horizontals() if program in ("msnoise", "yam") else saved

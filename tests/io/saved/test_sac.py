@@ -135,3 +135,15 @@ def test_another_program_s_stack_can_be_saved_as_ours(read, tmp_path):
     trace.write(str(tmp_path / "b.sac"), "SAC")
     (back,) = oi.read_correlations(tmp_path / "b.sac")
     assert (pair_of(back), peak(back), back.stats.interf.starttime) == (("ELM", "OAK", "ZZ"), 3, T0)
+
+
+def test_undated_stacks_count_up_by_the_numbers_in_their_names_unless_given_in_another_order(tmp_path):
+    paths = {day: str(tmp_path / f"day{day}.sac") for day in (10, 8, 11, 9)}
+    for day, path in paths.items():
+        SACTrace(data=np.full(11, day, "f4"), delta=1, b=-5, kevnm="ELM", kstnm="OAK").write(path)
+    for given, days in (
+        (tmp_path, [8, 9, 10, 11]),
+        (sorted(paths.values()), [8, 9, 10, 11]),
+        (paths.values(), [*paths]),
+    ):
+        assert [trace.data[0] for trace in oi.read_correlations(given)] == days
