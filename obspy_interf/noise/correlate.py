@@ -82,7 +82,7 @@ def correlate_noise(
     normalize : {"onebit", "adaptive", "ram", "clip", "none"}
         Normalisation in time: the sign, division by the running absolute mean, clipping, or none. ``"adaptive"``
         weights each cell of time and frequency by its smoothed level instead, and takes the place of ``whiten``. It
-        needs about half as much noise as the default for the same result, and is as safe against transients.
+        needs less noise than the default for the same result, often half, and is as safe against transients.
     whiten : bool or "smooth"
         Divide each spectrum by its modulus, or by its smoothed modulus. A station paired with itself is always
         whitened with smoothed weights, because the other kind would leave it nothing but a pulse.
