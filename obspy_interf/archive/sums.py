@@ -13,14 +13,12 @@ import numpy as np
 from .days import Calendar, row_numbers
 from .holdings import Holder, Holdings, judge, read_folder
 from .inputs import Source
-from .layout import DAY, SUMS, chunk_folder, folder_start, folders, result_files, sum_folder
+from .layout import SUMS, chunk_folder, folder_start, folders, result_files, sum_folder
 from .ledger import Ledger, Numbering, ends_of
 from .results import Results, Rows, next_sequence, write_result
 from .settings import Settings
 
-RECENT = 7 * DAY
-"""For so long a day's data may still be arriving, in ns."""
-
+_RECENT_DAYS = 5  # are kept apart, since most late data come within them
 _SMALL_FILE = 2e6  # bytes; a sum under this size takes in new pairs, which otherwise get a file of their own
 
 
@@ -96,10 +94,10 @@ class Keeper:
         """Delete what a day's later files have replaced, and add the day to its sums if rows are that long.
 
         Days that are likely to change stay apart, since a sum can only be made again as a whole: those of the last
-        week, and the last of each sensor, whose final windows need the day after it.
+        few days, and the last of each sensor, whose final windows need the day after it.
         """
         folder = self.sum_folder(start)
-        if folder is None or start > time.time_ns() - RECENT // DAY * self.settings.day:
+        if folder is None or start > time.time_ns() - _RECENT_DAYS * self.settings.day:
             if len(result_files(chunk_folder(self.store, start))) > 1:
                 self._shrink(self.holdings(start).files, exactly=False)
             return
