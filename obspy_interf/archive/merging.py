@@ -69,7 +69,7 @@ class Merger:
         self.barred = fixed | staying
         """(keys, bytes): the windows that the store has, and keeps."""
         if len(own):
-            own = own.select(self._stays.any(axis=1)[self._places(own)])
+            own = own.select(self._stays[self._places(own)].any(axis=1))
             own = replace(own.without(~staying[self._places(own)]), left_out=[]) if len(own) else own
         self._own, self._notes = own, [*self._not_taken_in(own, sound), *self._not_taken_in(summed, sound)]
 
