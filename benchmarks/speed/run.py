@@ -2,7 +2,7 @@
 
 Makes the data, installs each peer from PyPI into an environment of its own, runs the programs in turn, checks the lag
 of every result, and prints wall time, CPU time, memory and ratios. It needs the test extra, Linux or macOS, 8 GB of
-disk, Python 3.10 for the peers, and an otherwise idle machine.
+disk, and an otherwise idle machine.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import svd_stacks
-from workloads import BAND, MAX_LAG, OVERLAP, RATE, WINDOW, WORKLOADS
+from workloads import WORKLOADS
 
 import obspy_interf as oi
 
@@ -30,7 +30,16 @@ PEERS = {
     "msnoise": ["msnoise==1.6.5", "sqlalchemy<2", "pandas<2", "numpy<2"],
     "yam": ["yam==0.7.3"],
 }
-RIVALS = {"W1": ("noisepy", "msnoise"), "W2": ("yam", "noisepy")}
+RIVALS = {"W1": ("noisepy", "msnoise"), "W2": ("yam", "noisepy"), "W5": ("noisepy",)}
+VARIANTS = {
+    "W1": [
+        *("--operator coherence", "--operator phase", "--normalize ram --whiten smooth", "--normalize adaptive"),
+        "--memory 500MB",
+    ],
+    "W2": ["--remove-response"],
+    "month": ["--endtime 2020-01-04"],
+    "slow": ["--endtime 2020-01-21"],
+}
 ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 # A process inherits the peak memory of the one that it was forked from, so a small one must stand in between.
@@ -68,7 +77,7 @@ def timed(command, environment=()):
 
 def timed_ours(data, out, *extra, environment=()):
     shutil.rmtree(out, ignore_errors=True)
-    flags = ["--window", WINDOW, "--overlap", OVERLAP, "--max-lag", MAX_LAG, "--band", *BAND, "--sampling-rate", RATE]
+    flags = WORKLOADS[data.name].flags
     return timed(
         [COMMAND, "correlate", data / "sds", "--inventory", data / "stations.xml", "--out", out, *flags, *extra],
         environment,
@@ -78,8 +87,8 @@ def timed_ours(data, out, *extra, environment=()):
 def run_ours(workload, data, out, *extra, environment=()):
     figures = timed_ours(data, out, *extra, environment=environment)
     lags = [
-        (t.stats.interf.source.split(".")[1], t.stats.station, t.data.argmax() / RATE - MAX_LAG)
-        for t in oi.open_store(out).stack()
+        (t.stats.interf.source.split(".")[1], t.stats.station, t.times("timestamp")[t.data.argmax()])
+        for t in oi.open_store(out).stack().select(channel="ZZ")
     ]
     return figures, lag_error(workload, lags)
 
@@ -88,7 +97,9 @@ def run_peer(name, workload, data, out, environments, python):
     interpreter = environments / name / "bin/python"
     if not (environments / name / "installed").exists():
         subprocess.run([python, "-m", "venv", environments / name], check=True)
-        subprocess.run([interpreter, "-m", "pip", "install", "--quiet", *PEERS[name]], check=True)
+        subprocess.run(
+            [interpreter, "-m", "pip", "install", "--quiet", "--ignore-requires-python", *PEERS[name]], check=True
+        )
         (environments / name / "installed").touch()
     shutil.rmtree(out, ignore_errors=True)
     out.mkdir(parents=True)
@@ -106,13 +117,13 @@ def lag_error(workload, lags):
     """Return the largest error of any pair's peak, in samples."""
     if len(lags) != workload.pairs:
         sys.exit(f"{workload.name}: {len(lags)} results for {workload.pairs} pairs")
-    return max((round((lag - workload.lag(a, b)) * RATE) for a, b, lag in lags), key=abs)
+    return max((round((lag - workload.lag(a, b)) * workload.output_rate) for a, b, lag in lags), key=abs)
 
 
 def report(name, runs, ours=None):
     wall, cpu, peak = (statistics.median(figures[i] for figures, _ in runs) for i in range(3))
-    ratio = f"{wall / ours:8.1f}" if ours else ""
-    print(f"  {name:34}{wall:9.2f}{cpu:9.2f}{peak / 1e9:9.2f}{runs[0][1]:11d}{ratio}", flush=True)
+    ratio, error = f"{wall / ours:8.2f}" if ours else "", runs[0][1]
+    print(f"  {name:34}{wall:9.2f}{cpu:9.2f}{peak / 1e9:9.2f}{error:>11}{ratio}", flush=True)
     return wall
 
 
@@ -125,12 +136,12 @@ def start_up(work):
         f"Start-up: import obspy_interf adds {both - bare:.3f} s to import obspy; "
         f"--help takes {best(COMMAND, '--help'):.2f} s"
     )
-    small = WORKLOADS["W2"]
+    small = WORKLOADS["W1"]
     with tempfile.TemporaryDirectory() as empty:
         cold, warm = (
             run_ours(small, small.make(work), work / "out", environment={"NUMBA_CACHE_DIR": empty})[0][0] for _ in "12"
         )
-    print(f"          the first run compiles for {cold - warm:.1f} s")
+    print(f"          W1 takes {cold:.1f} s with a cold cache, {cold / warm:.1f} times its {warm:.2f} s")
 
 
 def cost_model(work):
@@ -145,14 +156,17 @@ def cost_model(work):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=["start", "W1", "W2", "model", "W3", "W4", "month"], help="[all]")
+    parser.add_argument(
+        "parts", nargs="*", default=["start", "W1", "W2", "model", "W3", "W4", "W5", "month", "slow"], help="[all]"
+    )
     parser.add_argument("--work", type=Path, default=Path("build/benchmark"), help="for data, results and environments")
-    parser.add_argument("--python", default="python3.10", help="the Python of the peers")
+    parser.add_argument("--python", default=sys.executable, help="the Python of the peers")
+    parser.add_argument("--peers", nargs="*", default=list(PEERS), help="[all]")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peer-repeats", type=int, default=1)
     options = parser.parse_args()
     work, out = options.work.absolute(), options.work.absolute() / "out"
-    run_ours(WORKLOADS["W2"], WORKLOADS["W2"].make(work), out)  # warms numba's cache
     for part in options.parts:
         if part in ("start", "model"):
             (start_up if part == "start" else cost_model)(work)
@@ -166,11 +180,16 @@ def main():
                     flush=True,
                 )
             continue
+        for extra in ("", *VARIANTS.get(part, ())):  # warms numba's cache
+            timed_ours(data, out, "--endtime", "2020-01-01T02", *extra.split() * ("--endtime" not in extra))
         title = f"{part}: {workload.stations} stations, {workload.rate} Hz, {workload.days} d"
         print(f"{title:36}{'wall (s)':>9}{'CPU (s)':>9}{'GB':>9}{'lag error':>11}{'ratio':>8}")
-        runs = {name: [] for name in ("obspy-interf", *(() if options.no_peers else RIVALS.get(part, ())))}
-        for _ in range(options.repeats):
+        rivals = [name for name in RIVALS.get(part, ()) if name in options.peers and not options.no_peers]
+        runs = {name: [] for name in ("obspy-interf", *rivals)}
+        for repeat in range(options.repeats):
             for name, own in runs.items():
+                if name in PEERS and repeat >= options.peer_repeats:
+                    continue
                 own.append(
                     run_peer(name, workload, data, out, work / "peers", options.python)
                     if name in PEERS
@@ -179,13 +198,9 @@ def main():
         ours = report("obspy-interf", runs.pop("obspy-interf"))
         for name, own in runs.items():
             report(PEERS[name][0], own, ours)
-        variants = {
-            "W2": [["--remove-response"]],
-            "month": [["--endtime", "2020-01-04"]],
-            "W1": [["--memory", "500MB"]],
-        }
-        for extra in variants.get(part, ()):
-            report(f"obspy-interf {' '.join(extra)}", [run_ours(workload, data, out, *extra)], ours)
+        for extra in VARIANTS.get(part, ()):
+            repeated = [(timed_ours(data, out, *extra.split()), "") for _ in range(options.repeats)]
+            report(extra, repeated, ours)
 
 
 if __name__ == "__main__":
