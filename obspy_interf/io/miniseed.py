@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,17 +50,25 @@ def _last_record(path: str) -> Any:
     return None
 
 
-def _ends_whole(path: str) -> bool:
-    """Tell whether the file ends where a record does."""
-    return _last_record(path) is not None or sum(record.reclen for record in _records(path)) == os.path.getsize(path)
+def _ends(path: str) -> tuple[int | None, int | None, bool]:
+    """Return when a file's first record ends and its last begins in ns, and whether it ends where a record does."""
+    status = os.stat(path)
+    return _ends_of(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(4096)  # a file of one day is also read for the day before and the day after
+def _ends_of(path: str, size: int, *changed: int) -> tuple[int | None, int | None, bool]:
+    with closing(_records(path)) as records:
+        first = next((record.endtime for record in records), None)
+    if (last := _last_record(path)) is not None:
+        return first, last.starttime, True
+    return first, None, sum(record.reclen for record in _records(path)) == size
 
 
 def overrun(path: str, start: int, end: int) -> int:
     """Return by how many ns a file's first record ends before ``start``, or its last one begins after ``end``."""
-    with closing(_records(path)) as records:
-        early = next((start - record.endtime for record in records), 0)
-    last = _last_record(path)
-    return max(early, 0 if last is None else last.starttime - end, 0)
+    first, last, _ = _ends(path)
+    return max(0 if first is None else start - first, 0 if last is None else last - end, 0)
 
 
 def _records(path: str, **options: Any) -> Any:
@@ -118,13 +127,11 @@ def _trace(piece: _Piece) -> Trace:
     fields = piece.source.removeprefix("FDSN:").split("_")
     network, *station, location, band, instrument, orientation = fields if len(fields) > 5 else ["", *fields, *[""] * 4]
     header = {"network": network, "station": "_".join(station), "location": location}
-    codes = header | {"channel": (band + instrument + orientation).strip()}
-    trace = Trace(
-        header=codes | {"starttime": UTCDateTime(ns=piece.start), "sampling_rate": piece.rate, "npts": piece.npts}
-    )
-    if piece.data:
-        trace.data = piece.data[0] if len(piece.data) == 1 else np.concatenate(piece.data)
-    return trace
+    codes: dict[str, Any] = header | {"channel": (band + instrument + orientation).strip()}
+    codes |= {"starttime": UTCDateTime(ns=piece.start), "sampling_rate": piece.rate}
+    if not piece.data:
+        return Trace(header=codes | {"npts": piece.npts})
+    return Trace(piece.data[0] if len(piece.data) == 1 else np.concatenate(piece.data), codes)
 
 
 def _read_whole(path: str, options: dict[str, Any]) -> list[_Piece] | None:
@@ -151,7 +158,7 @@ def read_miniseed(path: str, headonly: bool, span: tuple[int, int] | None) -> tu
         pieces = _read_whole(path, options)
     except (pymseed.MiniSEEDError, ValueError):
         problem = "damaged: some of it is not valid miniSEED"
-    if pieces is not None and _ends_whole(path):
+    if pieces is not None and _ends(path)[2]:
         return [_trace(piece) for piece in pieces if piece.npts], None
     with open(path, "rb") as file:  # a wrong length in a header looks like a file that ends early
         traces = salvage(file.read(), headonly, span)

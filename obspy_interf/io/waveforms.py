@@ -27,19 +27,19 @@ def find_files(inputs: Any, exclude: Iterable["str | os.PathLike[str]"] = (), sk
     barred = {os.path.realpath(path) for path in exclude}
     found: dict[str, str] = {}
 
-    def walk(path: str) -> None:
-        real = os.path.realpath(path)
+    def walk(path: str, real: str) -> None:
         if real in barred:
             return
         try:
-            names = sorted(os.listdir(path))
+            with os.scandir(path) as listing:
+                entries = {entry.name: entry for entry in listing}
         except OSError:  # a file; or a folder that cannot be listed, which the reader will then report
             found.setdefault(real, path)
             return
         barred.add(real)  # links may lead back here
-        for name in () if skip_folders_with in names else names:
+        for name, entry in () if skip_folders_with in entries else sorted(entries.items()):
             if not name.startswith("."):
-                walk(os.path.join(path, name))
+                walk(entry.path, os.path.realpath(entry.path) if entry.is_symlink() else os.path.join(real, name))
 
     for item in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
         if not isinstance(item, str | os.PathLike):
@@ -49,7 +49,7 @@ def find_files(inputs: Any, exclude: Iterable["str | os.PathLike[str]"] = (), sk
         if not matches:
             raise InterfError(f"{item} is not a file or a folder, and matches none as a pattern.")
         for match in matches:
-            walk(match)
+            walk(match, os.path.realpath(match))
     return list(found.values())
 
 
@@ -61,7 +61,7 @@ def read_file(
     Where the format allows, only those ``channels`` and what touches ``span`` (ns) are decoded. Pickled streams are
     never loaded.
     """
-    if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
+    if not os.path.isfile(path) and os.path.exists(path) and not os.path.isdir(path):
         return [], "not a regular file"
     with open(path, "rb") as file:
         start = file.read(64)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,11 @@ class Segment(NamedTuple):
         return self.first + len(self.data)
 
 
+@lru_cache(256)
+def _fraction(rate: float) -> Fraction:
+    return Fraction(rate).limit_denominator(10**6)
+
+
 @dataclass(frozen=True)
 class Grid:
     """Sample times: number 0 is at ``origin`` (ns since 1970) and there are ``rate`` a second. Arithmetic is exact."""
@@ -40,16 +46,16 @@ class Grid:
     @classmethod
     def at(cls, sampling_rate: float, origin: int = 0) -> "Grid":
         """Make a grid from a float rate, reading 0.1 as one tenth."""
-        return cls(Fraction(sampling_rate).limit_denominator(10**6), origin)
+        return cls(_fraction(sampling_rate), origin)
 
     @property
     def delta(self) -> float:
         """The sample interval in s."""
-        return float(1 / self.rate)
+        return self.rate.denominator / self.rate.numerator
 
     def position(self, ns: int | Fraction) -> Fraction:
         """Return where a time in ns falls, in samples."""
-        return (ns - self.origin) * self.rate / 10**9
+        return Fraction((ns - self.origin) * self.rate.numerator, self.rate.denominator * 10**9)
 
     def ns(self, index: int) -> int:
         """Return the time of a sample in ns."""
@@ -63,7 +69,7 @@ class Grid:
 
 def true_rate(stats: Any) -> float:
     """Return a trace's sampling rate in Hz, undoing the SAC reader's rounding of the interval to microseconds."""
-    stored = float(stats.get("sac", {}).get("delta", 0))
+    stored = float(vars(stats).get("sac", {}).get("delta", 0))  # stats.get takes long to find nothing
     if (
         stored <= 0
         or stats.delta <= 0
@@ -159,9 +165,8 @@ def _flat_spans(segment: Segment, held: int) -> list[tuple[int, int]]:
     # Any such run covers one of these strides whole, so clean data is cleared by looking at a tenth of it.
     suspects = np.flatnonzero(x[:-stride:stride] == x[stride::stride]) * stride
     for offset in range(1, stride):
-        suspects = suspects[x[suspects + offset] == x[suspects]]
-    if not suspects.size:
-        return []
+        if not (suspects := suspects[x[suspects + offset] == x[suspects]]).size:
+            return []
     start, stop = true_runs(x[1:] == x[:-1]).T
     length = stop + 1 - start
     flat = (length >= np.where(x[start] == 0, ZERO_RUN, max(held, ZERO_RUN))) | (length == len(x))
