@@ -7,6 +7,7 @@ import numpy as np
 from obspy import Trace, UTCDateTime
 
 _ON_GRID = 0.01  # samples by which two copies of one record may be out of step
+_ONE_EVENT = 5.0  # s by which the catalogues behind one event's files may differ
 _SAME = 1e-6  # of the peak: what float32 changes
 
 
@@ -19,6 +20,15 @@ def sac_origin(trace: Trace) -> UTCDateTime | None:
         return None if sac.get("o", -12345) == -12345 else get_sac_reftime(sac) + float(sac["o"])
     except SacHeaderTimeError:
         return None
+
+
+def other_origins(traces: Sequence[Trace], time: UTCDateTime) -> list[UTCDateTime]:
+    """Return the times of the events that SAC headers name, but for the one that is nearest to ``time``."""
+    named = {
+        at.ns for trace in traces if "evla" in trace.stats.get("sac", ()) and (at := sac_origin(trace)) is not None
+    }
+    times = sorted((UTCDateTime(ns=ns) for ns in named), key=lambda at: abs(at - time))
+    return [at for at in times if abs(at - times[0]) > _ONE_EVENT]
 
 
 def own_cuts(traces: Sequence[Trace], time: UTCDateTime, others: Sequence[UTCDateTime]) -> list[Trace]:

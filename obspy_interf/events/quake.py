@@ -44,7 +44,8 @@ class Quake:
     time: UTCDateTime
     tensor: MomentTensor | None
     moment: float | None
-    moment_doubt: str | None
+    moment_conflict: str | None
+    moment_guess: str | None
     rate: MomentRate | None
 
     @property

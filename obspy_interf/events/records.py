@@ -18,7 +18,7 @@ from ..records.metadata import Metadata
 from ..records.moves import place_at
 from ..records.segments import ZERO_RUN, Grid, common_rate, true_runs
 from ..records.sensors import Sensor, find_sensors
-from .cuts import own_cuts
+from .cuts import other_origins, own_cuts
 from .options import EventOptions
 from .quake import Quake
 
@@ -73,7 +73,8 @@ def locate(
     """Return the sensors, by id, that have a position and were recording when this event's waves could have come."""
     length = options.duration or options.passed(HALF_WAY_ROUND)
     during = _overlapping(traces, quake.time, quake.time + length)
-    if near := [other.time for other in others if 0 < abs(other.time - quake.time) < 2 * length]:
+    known = [other.time for other in others] + other_origins(during, quake.time)
+    if near := [time for time in known if 0 < abs(time - quake.time) < 2 * length]:
         during = own_cuts(during, quake.time, near)
     sensors, left_out = find_sensors(during, metadata, options.band[1], radial_from=quake.site, kinds=options.kinds)
     sensors = [place_at(sensor, quake.time) for sensor in sensors]

@@ -20,6 +20,8 @@ from ..mechanisms.moment_tensor import MomentTensor
 from .options import EventOptions, check_quantity
 from .quake import as_quake
 from .records import Reader, locate, plan_cut
+from .rows import Row, motion_fields
+from .selection import Station
 
 COMPONENTS = ("EE", "NN", "UU", "EN", "EU", "NU")
 
@@ -144,11 +146,11 @@ def _comparable(traces: list[Trace]) -> list[Any]:
                 f"The trace of {info.receiver} is not divided by that event's moment, so its amplitude cannot be "
                 "compared. Give the event a moment or a magnitude, and keep normalize='receiver'."
             )
-        for name in ("source_time", "quantity", "components", "band", "normalized"):
-            if info[name] != infos[0][name]:
+        for name in ("source_time", "quantity", "components", "band", "normalized", "layers"):
+            if info.get(name) != infos[0].get(name):
                 raise InterfError(
-                    f"The traces must have one {name}, but that of {infos[0].receiver} has {infos[0][name]} and "
-                    f"that of {info.receiver} {info[name]}."
+                    f"The traces must have one {name}, but that of {infos[0].receiver} has {infos[0].get(name)} and "
+                    f"that of {info.receiver} {info.get(name)}."
                 )
     sites = [Site(info.receiver_latitude, info.receiver_longitude) for info in infos]
     first, second = np.indices((len(sites), len(sites))).reshape(2, -1)
@@ -251,6 +253,8 @@ def inline_strain(
         spectrum = sum(factor * found[letter].spectrum for letter, factor in factors.items())
         meta |= {"kind": "events", "components": options.components, "quantity": quantity, "band": list(options.band)}
         meta |= {"measures": "e_RR" if tensor is None else tensor.measures()}
+        station = Station(name, sensor.site, (sensor,), (cuts[name],))
+        meta |= motion_fields([Row(station, spectrum, "".join(found), list(found.values()))])
         data = transform.inverse(spectrum * gradient, transform.nfft**-0.5)[first:]
         result += lag_trace(data, float(transform.lags[first]), transform.delta, meta, [step])
     if not result:

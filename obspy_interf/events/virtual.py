@@ -183,7 +183,10 @@ def _record(
 
 def _describe(ensemble: Ensemble, ends: dict[str, Quake], options: EventOptions) -> dict[str, Any]:
     tensor = ends["receiver"].tensor
-    meta = {"measures": "unknown" if tensor is None else tensor.measures(), "left_out": []}
+    meta: dict[str, Any] = {"measures": "unknown" if tensor is None else tensor.measures(), "left_out": []}
+    meta["layers"] = options.layers and [list(row) for row in options.layers]
+    guesses = [f"{quake.name}: {quake.moment_guess}." for quake in ends.values() if quake.moment_guess]
+    meta["assumptions"] = ensemble.meta["assumptions"] + guesses
     meta |= station_fields(ensemble.rows, ensemble.weights)
     for (role, quake), key in zip(ends.items(), ("azimuth", "back_azimuth"), strict=True):
         waves = quake.radiation(ensemble.meta[key], options) if ensemble.cone.distance else None
@@ -192,8 +195,9 @@ def _describe(ensemble: Ensemble, ends: dict[str, Quake], options: EventOptions)
 
 
 def _event_cautions(ends: dict[str, Quake], recipe: _Recipe, moments: dict[str, float]) -> list[str]:
-    """Say what the events lack of what the recipe needs, and what is doubtful about the moments that it divides by."""
-    cautions = [f"{ends[role].name}: {doubt}." for role in moments if (doubt := ends[role].moment_doubt)]
+    """Say what the events lack of what the recipe needs, and what is doubtful about their moments."""
+    cautions = [f"{quake.name}: {quake.moment_conflict}." for quake in ends.values() if quake.moment_conflict]
+    cautions += [f"{ends[role].name}: {guess}." for role in moments if (guess := ends[role].moment_guess)]
     if recipe.deconvolve and (bare := [quake.name for quake in ends.values() if quake.rate is None]):
         cautions.append(f"There is no source time function to deconvolve for {' or '.join(bare)}.")
     if recipe.normalize == "both" and (bare := [quake.name for quake in ends.values() if quake.moment is None]):

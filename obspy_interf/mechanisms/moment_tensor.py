@@ -22,10 +22,13 @@ _DISAGREE = 2.0  # a factor between two moments of one event that their definiti
 
 
 class Moment(NamedTuple):
-    """An event's scalar moment in N m, if it has one, and what is doubtful about it, if anything."""
+    """An event's scalar moment in N m, if it has one, and what is doubtful about it."""
 
     value: float | None
-    doubt: str | None
+    conflict: str | None = None
+    """How two moments that disagree were settled."""
+    guess: str | None = None
+    """Which magnitude was taken for Mw."""
 
 
 class Radiation(NamedTuple):
@@ -101,18 +104,18 @@ def stated_moment(event: Event) -> Moment:
     if mechanism is not None and (values := _tensor_values(mechanism)):
         own = MomentTensor(values, frame="USE").moment
         if listed is None or _agree(own, listed):
-            return Moment(own, None)
+            return Moment(own)
         conflict = f"its moment tensor has a size of {own:.3g} N m, but its scalar moment is {listed:.3g} N m"
         if magnitude and _is_mw(magnitude[1]) and _agree(own, magnitude[0]) and not _agree(listed, magnitude[0]):
             return Moment(own, f"{conflict}. Its Mw agrees with the tensor, which is kept")
         return Moment(listed, f"{conflict}. The tensor is rescaled to the scalar moment")
     if listed is not None or magnitude is None:
-        return Moment(listed, None)
-    doubt = (
+        return Moment(listed)
+    guess = (
         f"it has no moment, so its magnitude, of {f'type {magnitude[1]}' if magnitude[1] else 'no stated type'}, is "
         "taken for Mw. An error of 0.2 in that is a factor of two in the moment: give the event an Mw or a moment"
     )
-    return Moment(magnitude[0], None if _is_mw(magnitude[1]) else doubt)
+    return Moment(magnitude[0], guess=None if _is_mw(magnitude[1]) else guess)
 
 
 def tensor_of(event: Event) -> MomentTensor | None:
@@ -186,7 +189,7 @@ class MomentTensor:
             raise InterfError(f"Expected an ObsPy Event, got {type(event).__name__}.")
         if (tensor := tensor_of(event)) is None:
             raise InterfError(f"The event {event.resource_id} has neither a moment tensor nor a whole nodal plane.")
-        if doubt := stated_moment(event).doubt:
+        for doubt in filter(None, stated_moment(event)[1:]):
             warn(f"The event {event.resource_id}: {doubt}.")
         return tensor
 

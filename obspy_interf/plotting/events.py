@@ -98,6 +98,7 @@ def plot_event_map(result: Correlogram | Trace, ax: Axes | None = None) -> Axes:
                 cone = project.walk(ends[role], azimuths, length * out)
                 ax.fill(*cone, color="0.92", zorder=0, label=f"Cone, ±{meta['aperture']:g}°")
                 shown = np.hstack([shown, cone])
+    others = np.empty((2, 0))
     if unused := [place[1:] for place in meta["unused_stations"]]:
         others = project(*np.array(unused).T[::-1])
         ax.plot(*others, "^", color="0.55", markerfacecolor="none", markersize=5, label="Not used")
@@ -107,8 +108,10 @@ def plot_event_map(result: Correlogram | Trace, ax: Axes | None = None) -> Axes:
     dots = ax.scatter(used[0], used[1], 60, share, marker="^", vmin=0, edgecolors="k", linewidths=0.5, zorder=3)
     ax.figure.colorbar(dots, ax=ax, label="Weight (%)", shrink=0.8, pad=0.02)
     size = np.ptp(shown, axis=1).max()
+    # A name is written only where it covers no other station.
     for name, place in zip(names, used.T, strict=True):
-        if len(names) <= 20 and np.count_nonzero(np.hypot(*(used.T - place).T) < 0.05 * size) == 1:  # there is room
+        east, north = (np.hstack([used, others]).T - place).T / size
+        if len(names) <= 20 and np.count_nonzero((np.abs(east - 0.04) < 0.08) & (np.abs(north - 0.01) < 0.05)) == 1:
             ax.annotate(literal(name.split(".")[1]), place, (5, 3), textcoords="offset points", fontsize=8)
     for side, role in zip((-1, 1), ends, strict=True):
         _draw_event(ax, project, ends[role], meta, role, 0.035 * size, side)

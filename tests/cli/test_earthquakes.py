@@ -103,3 +103,12 @@ def test_retrospective_seismogram(tmp_path):
         oi.retrospective_seismogram(stream, inventory, event, pairs, "S00", band=BAND),
     )
     assert difference(written.data, expected.data) < 1e-3 and written.stats.starttime == expected.stats.starttime
+
+
+def test_the_folder_of_an_event_minutes_later_does_no_harm(two, tmp_path):
+    write_folders(tmp_path, *two[:3])
+    own, later = obspy.read("A/*.sac"), obspy.read("A/*.sac")
+    for trace in later:
+        trace.data, trace.stats.sac.o = 1.1 * trace.data, 200
+    expected, found = (oi.inline_strain(stream, None, two[2], band=BAND) for stream in (own, later + own))
+    assert found == expected and "assumed to be VEL" in found[0].stats.interf.assumptions[0]

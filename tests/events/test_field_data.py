@@ -7,8 +7,13 @@ import numpy as np
 import obspy
 import pytest
 from obspy.core.event import Event, Origin
+from scipy.io import loadmat
+from scipy.special import j0
 
 import obspy_interf as oi
+from obspy_interf.core.filters import band_taper, bandpass
+from obspy_interf.core.geometry import Site, path_between
+from obspy_interf.events.crossings import crossings, group_velocity, wavenumbers
 from obspy_interf.measurements.lags import trace_lags
 from obspy_interf.stacking.classic import analytic
 from tests.events.scenes import BAND, difference
@@ -94,3 +99,44 @@ def test_alaska(field_data, first, second, count, lag):
     arrival = trace_lags(trace)[np.abs(analytic(trace.data)).argmax()]
     print("arrival:", arrival)
     assert trace.stats.interf.count == count and arrival == pytest.approx(lag, abs=5)
+
+
+def test_the_phase_velocity_of_a_backbone_in_sweden(field_data):
+    stacks, periods = oi.read_correlations(field_data / "sweden" / "correlations"), np.array([6, 10, 16])
+    published = 1e3 * np.interp(periods, *loadmat(field_data / "sweden" / "curves" / "north_zz_sm.mat")["C_sm"].T)
+    errors = []
+    for sensor in sorted({end for stack in stacks for end in (stack.stats.interf.source, stack.stats.interf.receiver)}):
+        found = crossings(stacks, sensor)[1]
+        distances, band = np.array([way.distance for way in found]), (0.05, 0.2)
+        curve = wavenumbers(found, distances, band, group_velocity(found, distances, band))
+        errors.append(np.abs(2 * np.pi / periods / curve(1 / periods) / published - 1))
+    print("off the published mean:", np.median(errors), np.max(errors))
+    assert np.median(errors) < 0.02 and np.max(errors) < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::obspy_interf.InterfWarning")
+def test_a_station_in_alaska_from_the_others(field_data):
+    """The records are real. There is no noise from these stations, so the correlations are those of a uniform earth."""
+    stream, frequencies = obspy.read(field_data / "alaska" / "20090407201255351" / "*.Z.sac"), np.fft.rfftfreq(2048)
+    scores = []
+    for own in [trace for trace in stream.select(network="AK") if 150 < trace.stats.sac.dist < 330]:
+        site, stacks = Site(float(own.stats.sac.stla), float(own.stats.sac.stlo)), []
+        for other in stream:
+            distance = path_between(site, Site(other.stats.sac.stla, other.stats.sac.stlo)).distance
+            spectrum = j0(2 * np.pi * frequencies * distance / 3450) * band_taper(frequencies, BAND)
+            meta = {"source": own.id[:-1], "receiver": other.id[:-1], "components": "ZZ", **site.fields("source_")}
+            stacks.append(oi.Correlogram(np.fft.irfft(spectrum)[None, :300], np.arange(300), meta=meta))
+        trace = oi.retrospective_seismogram(
+            stream, None, stream, stacks, own.stats.station, band=(1 / 33, 1 / 15), sampling_rate=1
+        )
+        info = trace.stats.interf
+        times = np.arange(info.distance / 4000 - 15, info.distance / 2400 + 15)
+        found, true = (
+            np.interp(
+                times, each.times(reftime=info.source_time), bandpass(each.data, (1 / 30, 1 / 17), each.stats.delta)
+            )
+            for each in (trace, own)
+        )
+        scores.append((np.corrcoef(found, true)[0, 1], found.std() / true.std(), bool(info.cautions)))
+    print(len(scores), np.percentile(scores, [0, 50, 100], axis=0), [s for s in scores if s[0] < 0.7])
+    assert np.median(scores, axis=0)[0] > 0.85
