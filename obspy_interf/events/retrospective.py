@@ -115,7 +115,7 @@ def retrospective_seismogram(
     sum_ = BackboneSum(carried.backbone, links.wavenumber(transform.frequencies), options)
     resampling = Resampling.of(lambda keep: sum_.total(spectra, keep), ids, sum_.weights)
 
-    meta = _describe(quake, links, carried.rows, sum_.weights) | {"motion": kind}
+    meta: dict[str, Any] = _describe(quake, links, carried.rows, sum_.weights) | {"motion": kind}
     arrival = Arrival(transform, options.band, meta["distance"], options.speed)
     model = sum_.rehearse(resampling, quake, meta["azimuth"], transform.frequencies, arrival)
     shown = transform.lags >= -1 / options.band[0]

@@ -56,11 +56,11 @@ def screen(
     faults: list[str | None] = [None] * len(rows)
     for kind in (raw, ~raw) if scaled else ():
         own = np.flatnonzero(kind)
-        for i, reason in zip(own, _dead([rows[i] for i in own], sizes[own], expected), strict=True):
+        for i, reason in zip(own, _dead([rows[i] for i in own.tolist()], sizes[own], expected), strict=True):
             faults[i] = reason
     live = np.flatnonzero([reason is None for reason in faults])
     factors, loud = np.ones(len(rows)), np.zeros(len(rows), bool)
-    factors[live], loud[live] = _levels([rows[i] for i in live], sizes[live], ~raw[live] | (not scaled))
+    factors[live], loud[live] = _levels([rows[i] for i in live.tolist()], sizes[live], ~raw[live] | (not scaled))
     for side in np.unique(cone.side[live]):
         own = live[cone.side[live] == side]
         for i, score in zip(own, likeness(aligned[own] * factors[own, None], cone.position[own]), strict=True):
@@ -71,7 +71,7 @@ def screen(
     cautions = naming(text, rows, loud & sound)
     cautions += naming("Without a response, unlike the other stations, and scaled to match them", rows, raw & sound)
     kept = np.flatnonzero(sound)
-    return Screened([rows[i] for i in kept], kept, factors[kept], lost, cautions)
+    return Screened([rows[i] for i in kept.tolist()], kept, factors[kept], lost, cautions)
 
 
 def _dead(rows: Sequence[Row], sizes: np.ndarray, expected: float | None) -> list[str | None]:

@@ -254,7 +254,7 @@ def inline_strain(
         meta |= {"kind": "events", "components": options.components, "quantity": quantity, "band": list(options.band)}
         meta |= {"measures": "e_RR" if tensor is None else tensor.measures()}
         station = Station(name, sensor.site, (sensor,), (cuts[name],))
-        meta |= motion_fields([Row(station, spectrum, "".join(found), list(found.values()))])
+        meta |= motion_fields([Row(station, np.asarray(spectrum), "".join(found), list(found.values()))])
         data = transform.inverse(spectrum * gradient, transform.nfft**-0.5)[first:]
         result += lag_trace(data, float(transform.lags[first]), transform.delta, meta, [step])
     if not result:

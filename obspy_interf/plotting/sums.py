@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from obspy import Trace
@@ -39,7 +39,7 @@ def plot_event_trace(trace: Trace, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         Against the time after the source, in s.
     """
-    info = trace.stats.get("interf", {}) if isinstance(trace, Trace) else {}
+    info: Any = trace.stats.get("interf", {}) if isinstance(trace, Trace) else {}
     if "station_weights" not in info:
         raise InterfError(
             f"plot_event_trace draws a result of virtual_receiver or retrospective_seismogram, not {trace!r:.80}. "
@@ -54,7 +54,8 @@ def plot_event_trace(trace: Trace, ax: Axes | None = None) -> Axes:
         times, title, label = trace.times(reftime=info.source_time), trace.id, f"{_MOTIONS[info.motion]}, up"
     ax.plot(times, trace.data, "k", linewidth=0.9, zorder=3)
     if info.get("uncertainty") is not None:
-        error = 2 * np.interp(times, np.linspace(*info.uncertainty_times, len(info.uncertainty)), info.uncertainty)
+        first, last = info.uncertainty_times
+        error = 2 * np.interp(times, np.linspace(first, last, len(info.uncertainty)), info.uncertainty)
         style = {"color": "#8fb4dc", "linewidth": 0, "label": "Two standard errors"}
         ax.fill_between(times, trace.data - error, trace.data + error, **style)  # type: ignore[arg-type]
         ax.margins(y=0.2)  # room for the legend
