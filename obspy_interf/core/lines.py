@@ -59,7 +59,7 @@ def pair_positions(pairs: Sequence[Mapping[str, Any]]) -> np.ndarray | None:
     if np.isfinite(stated).all():
         return stated
     coordinates = ("latitude", "longitude", "x", "y")
-    keys = [
+    keys: list[tuple[Any, ...]] = [
         (str(pair.get(end)), *(pair.get(f"{end}_{name}") for name in coordinates)) for pair in pairs for end in ends
     ]
     numbered = all(key[0].isdecimal() for key in keys)

@@ -30,6 +30,7 @@ _OPTIONS: Any = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
+_INLINED: Any = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: F) -> F:
@@ -45,7 +46,7 @@ def kernel(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Make ``function`` a part of the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function))
+    return cast(F, numba.njit(**_INLINED)(function))
 
 
 class _Cache(caching.FunctionCache):

@@ -20,11 +20,8 @@ from .jit import inlined
 intrinsic: Any = extending.intrinsic  # its stubs would have callers pass the typing context
 
 # Numba's cache is kept apart by these same features, so a cached kernel always has the width that is expected here.
-BYTES = (
-    64
-    if "+avx512f" in (codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
-    else 32
-)
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+BYTES = 64 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 32
 
 WIDTH = BYTES // 4
 """The float32 in a vector."""

@@ -45,7 +45,7 @@ class _Keys(Set[Key]):
         if source not in self.slots or receiver not in self.slots or components not in self._codes:
             return False
         code, codes = self.slots[source] * len(self._ids) + self.slots[receiver], self._codes[components]
-        return bool(codes[min(codes.searchsorted(code), len(codes) - 1)] == code)
+        return bool(codes[min(int(codes.searchsorted(code)), len(codes) - 1)] == code)
 
     def __iter__(self) -> Iterator[Key]:
         ids = list(self._ids)
