@@ -78,7 +78,7 @@ def phase_velocity(
     frequencies, found, components = log_frequencies(band, count), open_results(results), chosen["components"]
     if not isinstance(found, Pairs):
         chosen["components"] = None
-    elif components is None and "ZZ" in found.parameters["components"]:
+    elif components is None and any(key[2] == "ZZ" for key in found):
         chosen["components"] = "ZZ"
     traces: Any = [
         item if isinstance(item, Trace) else item.stack() for batch in _stacks(found, chosen) for item in batch

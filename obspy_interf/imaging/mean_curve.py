@@ -58,7 +58,7 @@ class Reference:
         ends = np.log(self.frequencies[[0, -1]])
         if ends[1] - ends[0] < _SMOOTHING:
             return self
-        logs = np.linspace(*ends, 2 + int(4 * (ends[1] - ends[0]) / _SMOOTHING))
+        logs = np.linspace(ends[0], ends[1], 2 + int(4 * (ends[1] - ends[0]) / _SMOOTHING))
         weights = np.exp(-0.5 * ((logs[:, None] - logs) / _SMOOTHING) ** 2)
         slopes = weights @ np.gradient(np.log(velocity := self(np.exp(logs))), logs) / weights.sum(axis=1)
         return Reference(np.exp(logs), velocity / (1 - np.clip(slopes, *_SLOPES)))

@@ -114,12 +114,16 @@ def find_modes(frequencies: np.ndarray, velocities: np.ndarray, errors: np.ndarr
         same = next((i for i, mode in enumerate(modes) if not mode.offset(piece)), None)
         if same is not None:
             joined, first = np.unique(np.concatenate([modes[same].logs, piece.logs]), return_index=True)
-            rest = (np.concatenate(parts)[first] for parts in zip(modes[same][1:3], piece[1:3], strict=True))
-            modes[same] = Mode(joined, *rest, modes[same].worth + piece.worth)
+            along, loose = (np.concatenate(parts)[first] for parts in zip(modes[same][1:3], piece[1:3], strict=True))
+            modes[same] = Mode(joined, along, loose, modes[same].worth + piece.worth)
         elif not modes or len(piece.logs) >= _FEWEST_POINTS:
             modes.append(piece)
     modes = [mode for mode in modes if modes[0].offset(mode) >= 0 or mode.worth > _SLOWER * modes[0].worth]
-    return sorted(modes, key=cmp_to_key(lambda a, b: int(np.sign(b.offset(a)))))
+    return sorted(modes, key=cmp_to_key(_faster))
+
+
+def _faster(one: Mode, other: Mode) -> int:
+    return int(np.sign(other.offset(one)))
 
 
 def leeway(errors: np.ndarray) -> np.ndarray:

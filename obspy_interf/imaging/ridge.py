@@ -6,7 +6,7 @@ frequencies were asked for.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,7 +101,7 @@ class Analysis:
         self._centres, self._widths, self._ridge = self._measure(lattice, track, alpha or 0.0)
 
     def _scan(
-        self, spectra: np.ndarray, centres: np.ndarray, widths: np.ndarray, *times: object
+        self, spectra: np.ndarray, centres: np.ndarray, widths: np.ndarray, *times: Any
     ) -> tuple[np.ndarray, ...]:
         table = np.empty((len(times), len(centres)))
         for row, values in enumerate(times):

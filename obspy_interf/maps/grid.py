@@ -90,7 +90,8 @@ class Grid:
             count = max(round(360 * units[0] / cell), 3)
             x = (np.arange(count) + 0.5) * 360 / count - 180
         if geographic and np.abs(y).max() + cell / _DEGREE / 2 > 90:
-            edges = np.linspace(*np.clip(y[[0, -1]] + np.array([-0.5, 0.5]) * cell / _DEGREE, -90, 90), len(y) + 1)
+            south, north = np.clip(y[[0, -1]] + np.array([-0.5, 0.5]) * cell / _DEGREE, -90, 90)
+            edges = np.linspace(south, north, len(y) + 1)
             y = (edges[1:] + edges[:-1]) / 2
         return cls(frozen(x), frozen(y), geographic)
 
