@@ -39,7 +39,8 @@ class RelativeLocation(Measurement):
     left_out : tuple
         The stations and waves that were not used, and why.
     meta : mapping
-        ``reference`` and ``event`` (their names), ``stated_east`` and ``stated_north``, ``band`` and ``assumptions``.
+        ``reference`` and ``event`` (their names), ``stated_east`` and ``stated_north``, ``band``, ``assumptions``
+        and ``station_metadata``.
     """
 
     east: float

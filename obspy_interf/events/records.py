@@ -56,6 +56,8 @@ class Component(NamedTuple):
     """Whether the record is much stronger after the stretch that was used."""
     contrast: float
     """The record's greatest power over its usual power: a few for noise, and far more for an earthquake."""
+    credits: Sequence[tuple[str, str]] = ()
+    """Where each field of its metadata came from."""
 
 
 def _overlapping(traces: Sequence[Trace], start: UTCDateTime, end: UTCDateTime) -> list[Trace]:
@@ -260,7 +262,8 @@ class Reader:
             np.ma.max(np.abs(trace.data)) < _LEAST_COUNT for trace in sensor.traces(letters)
         )
         late = any(_peaks_late(trace, quake.time, cut) for trace in sensor.traces(letters))
-        return Component(self.transform.forward(data) * to_velocity, order, evidence, doubtful, late, contrast)
+        credits = sensor.credits(letters, evidence == "response")
+        return Component(self.transform.forward(data) * to_velocity, order, evidence, doubtful, late, contrast, credits)
 
     def _gate(self, times: np.ndarray, distance: float) -> np.ndarray | float:
         """Return 1 between the group velocities, falling to 0 over a central period on either side."""

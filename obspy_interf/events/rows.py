@@ -9,6 +9,7 @@ from ..core.errors import Omission
 from ..core.operators import Transform, combine
 from ..core.resources import thread_map
 from ..records.metadata import Metadata
+from ..records.sensors import describe_credits
 from .options import MOTIONS, EventOptions
 from .quake import Quake
 from .records import Component, Reader
@@ -99,8 +100,13 @@ def _assumed(rows: Sequence[Row]) -> list[str]:
 
 
 def motion_fields(rows: Sequence[Row]) -> dict[str, Any]:
-    """Return the entries of ``stats.interf`` that say what the records measured, and where that is a guess."""
-    return {"input_motion": _motions([part for row in rows for part in row.parts]), "assumptions": _assumed(rows)}
+    """Return the entries of ``stats.interf`` that say what the records measured, and on whose word."""
+    credits = {row.station.name: [item for part in row.parts for item in part.credits] for row in rows}
+    return {
+        "input_motion": _motions([part for row in rows for part in row.parts]),
+        "assumptions": _assumed(rows),
+        "station_metadata": {name: describe_credits(own) for name, own in credits.items()},
+    }
 
 
 def record_cautions(rows: Sequence[Row]) -> list[str]:

@@ -63,12 +63,21 @@ class Sensor:
                     found[Omission(self.id if field == POSITION or len(channels) > 1 else channels[0], text)] = None
         return list(found)
 
-    def sources(self, letters: str, responses: bool) -> str:
-        """Say where each field of these components came from, as in "position: a.csv; orientation: b.xml"."""
-        fields = (POSITION, ORIENTATION, "reversed", *((RESPONSE, UNITS) if responses else ()))
+    def credits(self, letters: str, responses: bool) -> list[tuple[str, str]]:
+        """Return each field that goes into these components, with each source that it came from."""
         used = [s.sources.get(name, {}) for s in self.setups for letter in letters for name in s.mixing.get(letter, ())]
-        found = {field: dict.fromkeys(own[field] for own in used if field in own) for field in fields}
-        return "; ".join(f"{field}: {', '.join(names)}" for field, names in found.items() if names)
+        return [item for own in used for item in own.items() if responses or item[0] not in (RESPONSE, UNITS)]
+
+    def sources(self, letters: str, responses: bool) -> str:
+        """Say where each field of these components came from."""
+        return describe_credits(self.credits(letters, responses))
+
+
+def describe_credits(credits: Collection[tuple[str, str]]) -> str:
+    """Write `Sensor.credits` as in "position: a.csv; orientation: b.xml"."""
+    fields = (POSITION, ORIENTATION, "reversed", RESPONSE, UNITS)
+    found = {field: dict.fromkeys(source for own, source in credits if own == field) for field in fields}
+    return "; ".join(f"{field}: {', '.join(names)}" for field, names in found.items() if names)
 
 
 def channel_objection(channel: str, kinds: Collection[str] = (MOTION,)) -> str | None:

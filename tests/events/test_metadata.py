@@ -3,6 +3,7 @@
 import copy
 
 import numpy as np
+import obspy
 import pytest
 from obspy import Catalog
 
@@ -53,6 +54,18 @@ def test_a_station_that_moved_between_the_events_is_left_out(probe, tmp_path):
         found = oi.correlate_events(probe.stream, [probe.inventory, tmp_path / "fix.csv"], *probe.events, band=BAND)
     assert len(found) == 2
     assert "moved" in reasons(found)
+
+
+def test_results_say_where_each_field_came_from(probe, tmp_path):
+    (tmp_path / "fix.csv").write_text("station,channel,dip\nS1,BHZ,90\n")
+    sources = [probe.inventory, tmp_path / "fix.csv"]
+    stack = oi.correlate_events(probe.stream, sources, *probe.events, band=BAND).stack()
+    stack.write(str(tmp_path / "stack.h5"), "INTERF")
+    said = dict(obspy.read(tmp_path / "stack.h5")[0].stats.interf.station_metadata)
+    assert said.pop("XX.S1..BH").startswith("position: the inventory; orientation: fix.csv over the inventory")
+    fields = ("position", "orientation", "response", "units")
+    assert set(said.values()) == {"; ".join(f"{field}: the inventory" for field in fields)}
+    assert "response" not in str(probe.correlate(remove_response=False).meta["station_metadata"])
 
 
 def test_contradictory_axes_are_settled_and_said(probe):
