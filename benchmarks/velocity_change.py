@@ -1,8 +1,7 @@
 """Speed and accuracy of velocity_change: python benchmarks/velocity_change.py [PAIRS]
 
 Times the stretching of 365 rows (lags to ±100 s at 20 Hz) for 1,000 pairs on all cores, from memory, and exits with
-status 1 if that takes a minute. Then sets the stated uncertainty beside the scatter, and measures how much of a true
-step is left after low-rank denoising.
+status 1 if that takes a minute. Then measures how much of a true step is left after low-rank denoising.
 """
 
 import sys
@@ -16,7 +15,6 @@ import obspy_interf as oi
 from obspy_interf.core.resources import thread_count, thread_map
 
 OPTIONS = {"coda": (5, 50), "band": (0.5, 2)}
-METHODS = ("stretching", "mwcs")
 
 
 def speed(pairs):
@@ -33,19 +31,6 @@ def speed(pairs):
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     print(f"{pairs} pairs: {wall:.1f} s on {thread_count()} cores, {cpu:.1f} s of CPU; scatter {np.mean(errors):.3%}")
     return wall * 1000 / pairs
-
-
-def uncertainty():
-    print("\nnoise  method      correlation  valid  scatter  stated (rms)")
-    truth = np.resize([0.002, -0.002], 100)
-    for noise in (0.1, 0.3, 1, 2):
-        made = [oi.synthetic.changing_coda(truth, noise=noise, seed=seed) for seed in range(10)]
-        for method in METHODS:
-            results = [oi.velocity_change(c, method=method, **OPTIONS) for c in made]
-            misses = np.concatenate([(r.dvv - truth)[r.valid] for r in results])
-            stated = np.sqrt(np.mean(np.concatenate([r.uncertainty[r.valid] for r in results]) ** 2))
-            likeness, valid = np.mean([r.correlation for r in results]), np.mean([r.valid for r in results])
-            print(f"{noise:5g}  {method:10}  {likeness:11.2f}  {valid:5.0%}  {misses.std():7.3%}  {stated:.3%}")
 
 
 def denoising():
@@ -65,6 +50,5 @@ def denoising():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", oi.InterfWarning)  # the noisiest rows are counted instead
     seconds = speed(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
-    uncertainty()
     denoising()
     sys.exit(int(seconds >= 60))
