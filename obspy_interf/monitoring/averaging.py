@@ -37,7 +37,7 @@ class Means(NamedTuple):
 
     dvv: np.ndarray
     uncertainty: np.ndarray
-    count: np.ndarray
+    pairs: np.ndarray
     station_dvv: np.ndarray
     station_uncertainty: np.ndarray
 
@@ -145,7 +145,8 @@ class Network:
         own = _ratio(own, totals**2, np.nan) + np.minimum(shared, _ratio(member @ (weights * variances), totals) / 2)
         own += _ratio(member @ (weights * series.tie[:, None]), totals) ** 2
         stations = _ratio(member @ (weights * values), totals, np.nan)
-        return Means(*np.where(count > 0, [mean, np.sqrt(variance)], np.nan), count, stations, np.sqrt(own))
+        mean, error = np.where(count > 0, [mean, np.sqrt(variance)], np.nan)
+        return Means(mean, error, count, stations, np.sqrt(own))
 
     def _components(self, shares: np.ndarray, residuals: np.ndarray, variances: np.ndarray, overlap: float) -> Any:
         """Return for each time the pairs' own variance over the stated one, and the variance of a station's term.

@@ -194,7 +194,7 @@ def velocity_change(
     return VelocityChange(dvv=fit.values[:, STRETCH], uncertainty=fit.errors[:, STRETCH], **fields, **spectrum)
 
 
-def measure(alignment: Alignment, method: str, window: float | None = None) -> tuple[Fit, dict[str, np.ndarray]]:
+def measure(alignment: Alignment, method: str, window: float | None = None) -> tuple[Fit, dict[str, Any]]:
     """Fit the rows by one of the `METHODS`. The wavelet method also gives the fields that resolve frequency."""
     coda = alignment.coda
     if method != "wavelet":

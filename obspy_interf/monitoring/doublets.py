@@ -54,7 +54,7 @@ def _invert(coda: Coda, limits: tuple[float, float]) -> Fit:
         warps[:, free] += _solve(trust, _remainders(comparison, trust))
     errors, correlation = _errors(comparison, trust, valid)
     spread = np.full((count, 2), np.inf)
-    spread[np.ix_(valid, free)] = errors[valid]
+    spread[np.ix_(valid, np.array(free))] = errors[valid]
     reasons = np.where(coda.live, "too unlike the other intervals", "no signal in the window")
     left_out = tuple(Omission(f"row {row}", str(reasons[row])) for row in np.flatnonzero(~valid))
     warps[:, STRETCH] = np.expm1(warps[:, STRETCH])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Tied(NamedTuple):
     def take(self, keep: np.ndarray) -> Tied:
         """Return some of the pairs."""
         return self._replace(
-            metas=[self.metas[i] for i in np.flatnonzero(keep)],
+            metas=list(compress(self.metas, keep)),
             codas=self.codas[keep],
             bands=[series.take(keep) for series in self.bands],
             correlation=self.correlation[:, keep],
@@ -249,9 +250,14 @@ def network_change(tied: Tied, **described: Any) -> NetworkChange:
     pairs = tuple(pair_of(meta) for meta in tied.metas)
     network = Network(pairs)
     means, spectra = ([network.means(s, tied.period, tied.overlap) for s in own] for own in (tied.bands, tied.spectra))
+    dvv, uncertainty, count, station_dvv, station_uncertainty = map(np.array, zip(*means, strict=True))
     return NetworkChange(
-        **{name: np.array([getattr(mean, name) for mean in means]) for name in means[0]._fields},  # type: ignore[arg-type]
+        dvv=dvv,
+        uncertainty=uncertainty,
+        count=count,
         stations=network.stations,
+        station_dvv=station_dvv,
+        station_uncertainty=station_uncertainty,
         pairs=pairs,
         pair_dvv=np.array([series.dvv for series in tied.bands]),
         pair_uncertainty=np.array([series.uncertainty for series in tied.bands]),

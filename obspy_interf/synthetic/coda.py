@@ -119,8 +119,10 @@ def changing_noise(
 
     places, rng = as_positions("positions", positions), np.random.default_rng(seed)
     duration = check_number("duration", duration, 0, 86400, ends="(]", unit="s")
-    wave = {"velocity": check_number("velocity", velocity, unit="m/s"), "band": check_band(band, sampling_rate)}
-    first, inventory = noise_array(places, **wave, duration=duration, sampling_rate=sampling_rate, azimuths=0)
+    velocity, band = check_number("velocity", velocity, unit="m/s"), check_band(band, sampling_rate)
+    first, inventory = noise_array(
+        places, velocity=velocity, band=band, duration=duration, sampling_rate=sampling_rate, azimuths=0
+    )
     changes = np.atleast_1d(np.asarray(dvv, float))
     if changes.ndim != 1 or not (np.abs(changes) < 0.3).all():
         raise InterfError(f"dvv must be one fraction between -0.3 and 0.3 for each day, got {changes.ravel()[:5]}.")

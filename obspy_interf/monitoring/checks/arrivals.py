@@ -139,7 +139,7 @@ def find_dead(graph: Graph, strengths: Sequence[Strength], distances: np.ndarray
         faint = np.median(excess[near]) < max(_ALIVE / np.sqrt(len(near)), 1)
         silent[station] = faint and np.percentile(peaks[near], 60) < 1
     others = np.flatnonzero(~silent[graph.ends].any(axis=1))
-    for station in np.flatnonzero(silent):
+    for station in np.flatnonzero(silent).tolist():
         near = nearest[station]
         peers = others[distances[others] >= distances[near].min() / 2]
         peers = peers[np.argsort(np.abs(distances[peers] - np.median(distances[near])))[: 2 * _NEAREST]]

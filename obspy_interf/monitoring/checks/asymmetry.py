@@ -30,7 +30,8 @@ def constant_clocks(
     With it come the stations whose waves are shifted as by another instrument response, and not by a clock.
     """
     if not stacks:
-        return Solution(*np.full((2, graph.size), np.nan), np.zeros(graph.size, int)), np.zeros(graph.size, bool)
+        unknown = np.full(graph.size, np.nan)
+        return Solution(unknown, unknown, np.zeros(graph.size, int)), np.zeros(graph.size, bool)
     step = waves.delta / _FINE
     periods = np.array([stack.distance for stack in stacks]) / np.mean(waves.velocities) / waves.period
     weights = np.minimum(periods / _FAR, 1) ** 2
@@ -50,7 +51,8 @@ def constant_clocks(
     if np.isfinite(values).sum() < len(np.unique(graph.ends)) / 2:  # too few are left to show what uneven noise does
         errors = np.hypot(errors, waves.period / 30)
     dispersed &= stand_out(values, errors, support, 0)
-    return Solution(*np.where(np.isnan(values) | dispersed, np.nan, [values, errors]), support), dispersed
+    values, errors = np.where(np.isnan(values) | dispersed, np.nan, [values, errors])
+    return Solution(values, errors, support), dispersed
 
 
 def _arrival(stack: Stack, waves: Waves) -> tuple[float, float]:

@@ -94,7 +94,7 @@ def solve(graph: Graph, data: np.ndarray, errors: np.ndarray, limit: float) -> S
         values -= known_median(np.where(support > 0, values, np.nan), 1)[:, None]
         values -= known_median(np.where(support > 1, values, np.nan), 0)
     support *= (support > 1) & (agreed > _MAJORITY)
-    return Solution(*np.where(support > 0, [values, found], np.nan), support)
+    return Solution(np.where(support > 0, values, np.nan), np.where(support > 0, found, np.nan), support)
 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

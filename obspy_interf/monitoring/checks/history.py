@@ -77,7 +77,8 @@ def station_history(graph: Graph, pairs: PairHistory, period: float, tolerance: 
     scatter = spread(clock, 0) * (np.isfinite(clock).sum(axis=0) > 4)
     errors = np.maximum(errors, scatter)
     model, jumps = np.zeros((2, *clock.shape))
-    for station in np.flatnonzero((np.abs(clock) > tolerance / 4).any(axis=1) & (np.isfinite(clock).sum(axis=1) > 1)):
+    moving = (np.abs(clock) > tolerance / 4).any(axis=1) & (np.isfinite(clock).sum(axis=1) > 1)
+    for station in np.flatnonzero(moving).tolist():
         model[station], jumps[station] = _pieces(clock[station], errors[station], tolerance)
     outstanding = (np.abs(clock) > 4 * scatter).any(axis=1)
     faulty = (np.ptp(model, axis=1) > max(tolerance, _WANDERING * _wandering(clock))) & outstanding

@@ -5,6 +5,7 @@ station's own pairs (Aki, 1957), which come out upside down if it is reversed.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def polarities(graph: Graph, stacks: Sequence[Stack], shifts: np.ndarray, waves:
     distances, keep = np.array([stack.distance for stack in stacks]), np.zeros(len(stacks), bool)
     for _, pairs, _, _ in graph.stations():
         keep[pairs[np.argsort(distances[pairs])[:_NEAREST]]] = True
-    graph, stacks, distances = graph.take(keep), [stacks[i] for i in np.flatnonzero(keep)], distances[keep]
+    graph, stacks, distances = graph.take(keep), list(compress(stacks, keep)), distances[keep]
     frequencies = np.linspace(*waves.band, _FREQUENCIES)
     spectra = np.array([_spectrum(*both, waves, frequencies) for both in zip(stacks, shifts[keep], strict=True)])
     for axis in (1, 0, 1):  # neither a loud pair nor a loud frequency is to rule

@@ -64,7 +64,7 @@ class StationCheck(Measurement):
     _jumps: np.ndarray
     _undecided: tuple[tuple[str, ...], ...]
 
-    def _named(self, mask: np.ndarray) -> list[str]:
+    def _named(self, mask: np.ndarray | np.bool_) -> list[str]:
         return [self.sensors[i] for i in np.flatnonzero(mask)]
 
     @property
@@ -105,7 +105,7 @@ class StationCheck(Measurement):
     @property
     def faults(self) -> dict[str, str]:
         """All that is wrong with each faulty sensor, in words."""
-        clocks, turned, own, found = self.clocks, self.turned, self._corrections, {}
+        clocks, turned, own, found = self.clocks, self.turned, self._corrections, dict[str, str]()
         for i, name in enumerate(self.sensors):
             words = self._spells("dead", own.dead[i]) + self._spells("reversed", own.flipped[i])
             if name in clocks:
@@ -122,7 +122,7 @@ class StationCheck(Measurement):
         step = self.times[1] - self.times[0] if len(self.times) > 1 else np.timedelta64(0, "ns")
         return np.append(self.times, self.times[-1] + step) - step // 2
 
-    def _date(self, edge: int) -> str:
+    def _date(self, edge: int | np.integer) -> str:
         return str(self._edges[edge].astype("M8[m]")).removesuffix("T00:00")
 
     def _spells(self, word: str, mask: np.ndarray) -> list[str]:

@@ -266,7 +266,7 @@ def _orientations(
     net: _Network, source: Pairs, live: np.ndarray, shifts: np.ndarray, signs: np.ndarray
 ) -> tuple[list[Orientation], list[str]]:
     """Return each sensor's orientation, or none without the components; and what is to be said of them."""
-    places = {net.keys[i][:2]: i for i in np.flatnonzero(live) if net.keys[i][2] == "ZZ"}
+    places = {net.keys[i][:2]: i for i in np.flatnonzero(live).tolist() if net.keys[i][2] == "ZZ"}
     keys = [key for key in source if key[:2] in places and any(key[2] in names for names in CROSS_TERMS)]
     if not keys:
         return [], []
@@ -305,7 +305,7 @@ def _cautions(
     net: _Network, graph: Graph, undecided: Sequence[Sequence[str]], history: History, dispersed: np.ndarray
 ) -> list[str]:
     """Say what could not be decided, for whom, and why."""
-    partners, found = np.bincount(graph.ends.ravel(), minlength=graph.size), {}
+    partners, found = np.bincount(graph.ends.ravel(), minlength=graph.size), dict[tuple[str, str], list[str]]()
     few = f"there are too few stations, and each needs {FEWEST_PARTNERS} others"
     reasons = {
         "signal": "they show no waves in the band, and too few other stations do to call them dead",
