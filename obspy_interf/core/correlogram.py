@@ -15,6 +15,7 @@ from ..stacking.svd import decompose
 from .errors import InterfError, Omission, check_band, check_choice, check_number, check_range
 from .filters import bandpass
 from .stacks import stack_rows
+from .summary import summarized
 from .svd import CorrelogramSVD
 from .traces import lag_trace, provenance
 
@@ -72,6 +73,7 @@ def _checked(data: ArrayLike, lags: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     return frozen(values, np.float32 if values.dtype == np.float32 else float), times
 
 
+@summarized
 class Correlogram:
     """Correlations of one pair, before stacking. It never changes: its methods return new objects.
 
@@ -164,6 +166,9 @@ class Correlogram:
         ]
         parts += [" to ".join(str(time)[:19] for time in span.values())] if span else []
         return f"<Correlogram {' | '.join(parts)}>"
+
+    def _summary(self) -> dict[str, Any]:
+        return {"meta": self._meta, "rows": self._rows}
 
     def _span(self, rows: Any = slice(None)) -> dict[str, UTCDateTime]:
         if "starttime" not in self._rows:

@@ -14,6 +14,7 @@ from .errors import Omission, UnknownPairError, suggestion
 from .ids import KIND_LETTERS, MOTION, sensor_id, sensor_kind, split_id, unmoved
 from .resources import progress, require_memory, thread_count, thread_map
 from .stacks import check_method
+from .summary import summarized
 
 Key = tuple[str, str, str]
 
@@ -68,6 +69,7 @@ WHOLE_ARRAY = "the array"
 """The subject of an omission that concerns every pair."""
 
 
+@summarized
 class Pairs(Mapping[Key, Correlogram]):
     """Station pairs, each made into a `Correlogram` when it is asked for.
 
@@ -113,8 +115,12 @@ class Pairs(Mapping[Key, Correlogram]):
         return thread_map(lambda key: self._correlogram(*key).stack(method, **options), list(self), label)
 
     @cached_property
+    def _sensor_ids(self) -> list[str]:
+        return list(dict.fromkeys(name for key in self._keys for name in key[:2]))
+
+    @cached_property
     def _names(self) -> Names:
-        return Names(dict.fromkeys(name for key in self._keys for name in key[:2]), self.left_out)
+        return Names(self._sensor_ids, self.left_out)
 
     @cached_property
     def _components(self) -> list[str]:
@@ -153,7 +159,7 @@ class Pairs(Mapping[Key, Correlogram]):
 
     @cached_property
     def _left_out_by_sensor(self) -> dict[str, list[Omission]]:
-        ids = {name for key in self._keys for name in key[:2]} if self.left_out else set()
+        ids = set(self._sensor_ids if self.left_out else ())
         ids |= set(map(unmoved, ids))
         found: dict[str, list[Omission]] = {}
         for item in self.left_out:
@@ -177,9 +183,11 @@ class Pairs(Mapping[Key, Correlogram]):
         return len(self._keys)
 
     def __repr__(self) -> str:
-        sensors = len({name for key in self._keys for name in key[:2]})
         lost = f" | {len(self.left_out)} left out" if self.left_out else ""
-        return f"<Pairs: {len(self)} from {sensors} sensors | {', '.join(self._components)}{lost}>"
+        return f"<Pairs: {len(self)} from {len(self._sensor_ids)} sensors | {', '.join(self._components)}{lost}>"
+
+    def _summary(self) -> dict[str, Any]:
+        return {"pairs": len(self), "sensors": self._sensor_ids, "components": self._components, "lags": self._npts}
 
     def stack(self, method: str = "linear", **options: Any) -> Stream:
         """Stack every pair.

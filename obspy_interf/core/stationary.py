@@ -9,11 +9,13 @@ from ..stacking.stationary import search
 from .correlogram import Correlogram, frozen
 from .errors import InterfError
 from .stacks import check_options
+from .summary import summarized
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@summarized
 @dataclass(frozen=True, eq=False, repr=False)
 class StationarySources:
     """What the ``"stationary"`` stack finds in a correlogram. That stack is ``tapered * gate``.

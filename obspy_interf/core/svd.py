@@ -8,6 +8,7 @@ import numpy as np
 
 from ..stacking.svd import choose_vectors
 from .stacks import check_options
+from .summary import summarized
 from .traces import provenance
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from .correlogram import Correlogram
 
 
+@summarized
 @dataclass(frozen=True, eq=False, repr=False)
 class CorrelogramSVD:
     """``correlogram.data == (row_vectors * singular_values) @ vectors``, largest singular value first.

@@ -12,6 +12,7 @@ from obspy.core.event import Event
 from ..core.errors import InterfError, Omission, check_number, check_range, warn, warn_left_out
 from ..core.geometry import Site, paths
 from ..core.resources import progress, require_memory
+from ..core.summary import summarized
 from ..io.stations import load_metadata
 from ..records.metadata import Epoch, Metadata
 from ..records.sensors import channel_objection
@@ -24,6 +25,7 @@ from .records import HALF_WAY_ROUND
 _SECTORS = 8
 
 
+@summarized
 class EventPair(NamedTuple):
     """A source and a virtual receiver, and how well the stations that ran at both times cover them."""
 
@@ -48,6 +50,7 @@ class EventPair(NamedTuple):
         )
 
 
+@summarized
 @dataclass(frozen=True, repr=False)
 class Ranking(Sequence[EventPair]):
     """Pairs of events, best first. ``left_out`` lists the events that could not be placed."""

@@ -13,6 +13,7 @@ from ..core.correlogram import frozen
 from ..core.errors import InterfError, check_number, nothing_left, warn, warn_left_out
 from ..core.geometry import Site, pair_fields, path_between, paths
 from ..core.operators import Transform
+from ..core.summary import summarized
 from ..core.traces import as_traces, lag_trace, provenance
 from ..io.stations import load_metadata
 from ..measurements.lags import trace_lags
@@ -39,6 +40,7 @@ def _sensitivity(tensor: MomentTensor) -> np.ndarray:
     return tensor.components("ENU") / tensor.moment * _SHEAR
 
 
+@summarized
 @dataclass(frozen=True, eq=False, repr=False)
 class StrainTensor:
     """The strain tensor against time, as far as a set of virtual receivers resolves it.

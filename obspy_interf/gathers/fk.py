@@ -14,6 +14,7 @@ from obspy import Stream
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, check_band, check_choice, check_number, question_speed
 from ..core.filters import fast_length, ramp
+from ..core.summary import summarized
 from ..core.traces import as_traces, provenance
 from ..core.velocities import velocities_at
 from ..measurements.lags import trace_delta
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@summarized
 @dataclass(frozen=True, repr=False, eq=False)
 class FKSpectrum:
     """The amplitude of a gather's plane waves.

@@ -11,6 +11,7 @@ from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, InterfWarning, Omission, check_flag, summarize, warn_left_out
 from ..core.pairs import Key, Pairs
 from ..core.resources import thread_map
+from ..core.summary import summarized
 from .saved import as_stacks, trace_fields
 from .series import series_of
 
@@ -19,6 +20,7 @@ R = TypeVar("R")
 _STACKS_AT_A_TIME = 1024  # enough to keep every core busy, and a few MB
 
 
+@summarized
 class PairResults(Sequence[R], Generic[R]):
     """What `map_pairs` returns: a sequence with one result for each pair that gave one.
 

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, question_speed
+from ..core.summary import summarized
 
 SIDES = ("both", "causal", "acausal")
 
 _TRIALS = 400  # velocities in a grid given by its ends
 
 
+@summarized
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurement(ABC):
     """A result whose arrays are read-only, and that can be written as a table."""

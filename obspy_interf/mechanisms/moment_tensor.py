@@ -12,6 +12,7 @@ from obspy.core.event import Event
 
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, check_number, warn
+from ..core.summary import summarized
 
 ORDER = ((0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2))
 """The rows and columns of the six components: 11, 22, 33, 12, 13, 23."""
@@ -31,6 +32,7 @@ class Moment(NamedTuple):
     """Which magnitude was taken for Mw."""
 
 
+@summarized
 class Radiation(NamedTuple):
     """Surface-wave amplitudes, each as a fraction of that wave's largest in any azimuth: 0 is a node."""
 
@@ -130,6 +132,7 @@ def tensor_of(event: Event) -> MomentTensor | None:
     return None if plane is None else MomentTensor.from_fault(*plane, moment=moment)
 
 
+@summarized
 class MomentTensor:
     """A moment tensor. Numbers go in and come out only with the name of their frame.
 
@@ -274,6 +277,9 @@ class MomentTensor:
 
     def __hash__(self) -> int:
         return hash(tuple(self._enu.ravel()))
+
+    def _summary(self) -> dict[str, float]:
+        return {"moment": self.moment, "magnitude": self.magnitude}
 
     def __repr__(self) -> str:
         return f"MomentTensor([{', '.join(f'{value:.4g}' for value in self.components('USE'))}], frame='USE')"

@@ -23,6 +23,7 @@ from ..core.ids import MOTION, sensor_kind
 from ..core.lines import plane
 from ..core.pairs import Names, Pairs
 from ..core.resources import require_memory, thread_count, thread_map
+from ..core.summary import summarized
 from ..core.traces import provenance
 from .options import NoiseOptions
 from .pairs import NoisePairs
@@ -42,6 +43,7 @@ _AZIMUTH_STEPS = 180  # their number is a multiple of this, so that steps divide
 _CYCLES_PER_STEPS = 7  # 180 azimuths put four points across a beam up to 180 / (4 * 2 pi) cycles
 
 
+@summarized
 @dataclass(frozen=True, repr=False, eq=False)
 class Beams:
     """The beam of each window of noise.

@@ -14,9 +14,11 @@ from ..core.correlogram import as_datetime, frozen
 from ..core.errors import InterfError, check_number, warn
 from ..core.geometry import Site
 from ..core.lines import along_line
+from ..core.summary import summarized
 from .segments import Grid
 
 
+@summarized
 class DenseArray:
     """The record of a fibre or of a line of nodes: channels that are sampled together, named by their index.
 

@@ -11,6 +11,7 @@ from ..core.correlogram import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
 from ..core.filters import ramp
 from ..core.resources import require_memory, thread_map
+from ..core.summary import summarized
 from ..core.traces import provenance
 from ..core.velocities import velocities_at
 from ..surveys.indices import check_index, check_indices
@@ -25,6 +26,7 @@ _AZIMUTHS = np.arange(0.0, 360, 5)
 _TOLERANCE = (0.9, 1.0, 1.1)  # the gain holds for wavenumbers this far from the given one
 
 
+@summarized
 @dataclass(frozen=True, repr=False, eq=False)
 class DirectionalBalance:
     """A virtual source's radiation pattern, and records with which it radiates evenly.

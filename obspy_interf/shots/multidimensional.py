@@ -9,6 +9,7 @@ from ..core.correlogram import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
 from ..core.operators import WATER_LEVEL, Transform
 from ..core.resources import require_memory
+from ..core.summary import summarized
 from ..core.traces import provenance
 from ..surveys.indices import check_index, check_indices
 from ..surveys.survey import Survey, check_survey
@@ -25,6 +26,7 @@ def _spectra(survey: Survey, shots: np.ndarray, receivers: np.ndarray, transform
     return spectra
 
 
+@summarized
 class MultidimensionalDeconvolution:
     """The responses to a line of virtual sources. Each method takes the receiver number of one of them.
 

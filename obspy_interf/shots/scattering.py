@@ -10,6 +10,7 @@ from obspy import Stream
 
 from ..core.errors import InterfError, InterfWarning, check_band, check_choice, check_speeds
 from ..core.resources import require_memory
+from ..core.summary import summarized
 from ..core.traces import provenance
 from ..gathers.fk_lines import with_samples
 from ..surveys.survey import Survey, check_survey
@@ -21,6 +22,7 @@ def _samples(gather: Stream) -> np.ndarray:
     return np.array([trace.data for trace in gather], float)
 
 
+@summarized
 @dataclass(frozen=True, repr=False, eq=False)
 class ScatteringTerms:
     """The four parts of a virtual shot gather. They sum to the gather of the whole records.
@@ -72,6 +74,7 @@ class ScatteringTerms:
         return self._result(data, provenance("nonphysical", method=method))
 
 
+@summarized
 @dataclass(frozen=True, eq=False)
 class ScatteredWaves:
     """A survey in two parts.

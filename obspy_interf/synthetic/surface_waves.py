@@ -13,11 +13,13 @@ from ..core.correlogram import frozen
 from ..core.errors import InterfError, check_number
 from ..core.filters import fast_length
 from ..core.resources import require_memory
+from ..core.summary import summarized
 from ..earth.elements import solve
 from ..earth.layers import check_layers
 from .homogeneous import as_positions, ricker_spectrum
 
 
+@summarized
 @dataclass(frozen=True)
 class RayleighModes:
     """The Rayleigh modes of a layered earth. Arrays are (modes, frequencies), with the fundamental mode first.
