@@ -9,8 +9,9 @@ from contextlib import suppress
 import obspy
 from obspy.core.event import Event
 
-from ..core.errors import InterfError, suggestion
-from ..io.text import as_utf8, read_bytes
+from ..core.errors import InterfError, suggestion, warn
+from ..io.event_tables import table_events
+from ..io.text import as_utf8, read_bytes, read_text
 from ..io.waveforms import find_files
 from .headers import event_from_headers, names_event
 from .quake import event_name
@@ -18,22 +19,35 @@ from .quake import event_name
 _SAME_TIME = 1.0  # s: people round origin times
 
 
-def _read_events(path: str) -> obspy.Catalog:
+def _by_obspy(path: str) -> obspy.Catalog:
     try:
         return obspy.read_events(glob.escape(path))
     except Exception:  # ObsPy takes text only in UTF-8, with nothing ahead of it
         return obspy.read_events(io.BytesIO(as_utf8(read_bytes(path), path)))
 
 
+def _read_events(path: str) -> list[Event]:
+    try:
+        events = list(_by_obspy(path))
+    except Exception as error:
+        if (listed := table_events(read_text(path), path)) is not None:
+            return listed
+        cause = " ".join(str(error).split())[:200]
+        if cause.startswith("Unknown format"):
+            cause = "its format is unknown, and it is no table with the headings time, latitude and longitude"
+        raise InterfError(f"ObsPy cannot read events from {path}: {cause}") from error
+    if events and getattr(events[0], "_format", None) == "CSV":  # ObsPy passes over a column headed depth, or strike
+        try:
+            return table_events(read_text(path), path) or events
+        except InterfError as error:
+            warn(f"{error} Only the columns that ObsPy knows are used.")
+    # ObsPy makes an event of each blank line of ZMAP.
+    return [e for e in events if not e.origins or any(o.time is not None or o.latitude is not None for o in e.origins)]
+
+
 def read_catalog(paths: Sequence[str]) -> list[Event]:
     """Return the events in files, patterns and folders, in order."""
-    events = []
-    for path in find_files(paths):
-        try:
-            events += _read_events(path)
-        except Exception as error:
-            raise InterfError(f"ObsPy cannot read events from {path}: {' '.join(str(error).split())[:200]}") from error
-    return events
+    return [event for path in find_files(paths) for event in _read_events(path)]
 
 
 def events_in_folders(files: Mapping[str, Sequence[obspy.Trace]]) -> list[Event]:

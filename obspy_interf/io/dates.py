@@ -1,9 +1,11 @@
 """Dates as people and spreadsheets write them."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from ..core.errors import InterfError
 from .text import folded
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -51,6 +53,8 @@ def _day(text: str, day_first: bool) -> Moment:
     first, second, third = [part for part in parts if part not in ("st", "nd", "rd", "th")]
     if len(first) == 4 and first.isdigit():
         year, month, day = first, second, third
+    elif ":" in text:  # as in 05:06.2, which is all that a spreadsheet may keep of a time with decimals
+        raise ValueError(text)
     elif second.isalpha() or (day_first and first.isdigit()):
         day, month, year = first, second, third
     else:
@@ -68,6 +72,28 @@ def parse_date(cell: str, day_first: bool) -> Moment | None:
         return None
     if clock is None:
         return day
+    if int(clock[2]) > 24 or int(clock[3]) > 59:
+        return None
     hour = int(clock[2]) % 12 + 12 * (clock[5] == "pm") if clock[5] else int(clock[2])
     ahead = (int(clock[7]) * 60 + int(clock[8] or 0)) * (60 if clock[6] == "+" else -60) if clock[6] else 0
     return Moment(day.time + hour * 3600 + int(clock[3]) * 60 + float((clock[4] or "0").replace(",", ".")) - ahead, 0)
+
+
+def date_readings(cells: Sequence[str], lines: Sequence[int], name: str, *, exact: bool) -> list[list[Moment | None]]:
+    """Read the dates of one table alike: in one way, or unless ``exact`` in two, if day and month could be swapped."""
+    known = [{cell: parse_date(cell, first) for cell in set(cells) if cell} for first in (True, False)]
+    readings = [[own.get(cell) for cell in cells] for own in known]
+    failures = [[i for i, cell in enumerate(cells) if cell and own[i] is None] for own in readings]
+    if all(failures):
+        bad = max(own[0] for own in failures)
+        raise InterfError(f"{name}, line {lines[bad]}: {cells[bad]!r} is not a date. Write dates as 2021-03-31.")
+    sound = [own for own, failed in zip(readings, failures, strict=True) if not failed]
+    differing = [i for i, (a, b) in enumerate(zip(sound[0], sound[-1], strict=True)) if a != b]
+    if not differing or all(re.match(r"\d\d?\.", cells[i]) for i in differing):  # with dots, the day comes first
+        return sound[:1]
+    if exact:
+        raise InterfError(
+            f"{name}, line {lines[differing[0]]}: {cells[differing[0]]!r} could have its day or its month first. "
+            "Write dates as 2021-03-31."
+        )
+    return sound

@@ -14,16 +14,21 @@ from .text import read_text
 
 _KEYS = ("record", "channel")
 _ENDS = {"source": ("source", "shot", "src", "s"), "receiver": ("receiver", "geophone", "group", "rec", "r", "g")}
-_AXES = {"x": ("x", "easting"), "y": ("y", "northing"), "z": ("z", "elevation", "elev")}
+_AXES = {
+    "x": ("x", "easting", "east"),
+    "y": ("y", "northing", "north"),
+    "z": ("z", "elevation", "elev", "height", "altitude", "alt"),
+}
 _HEADINGS = {
     "record": ("record", "ffid", "fldr", "shot", "file", "recordnumber", "shotnumber", "filenumber"),
     "channel": ("channel", "chan", "tracf", "trace", "channelnumber"),
     "station": ("station", "chainage", "distance", "position"),
     **_AXES,
+    "depth": ("depth",),
     **{
         f"{end}_{axis}": tuple(prefix + word for prefix in prefixes for word in words)
         for end, prefixes in _ENDS.items()
-        for axis, words in _AXES.items()
+        for axis, words in {**_AXES, "depth": ("depth",)}.items()
     },
 }
 _FORMS = (
@@ -49,10 +54,14 @@ def _column(table: Table, name: str) -> np.ndarray:
     """Return a column of numbers without blanks, or zeros if the table has no such column."""
     if name not in table.columns:
         return np.zeros(len(table.rows))
-    values = np.array(table.numbers(table.columns[name], name))
-    if (blank := np.flatnonzero(~np.isfinite(values))).size:
-        raise InterfError(f"{table.name}, line {table.rows[blank[0]].line}: {name} has no value.")
-    return values
+    return np.array(table.filled(table.columns[name], name))
+
+
+def _positions(table: Table, prefix: str = "") -> np.ndarray:
+    """Return x, y and z. A depth is below the elevation, as in the files' own headers."""
+    positions = np.column_stack([_column(table, prefix + axis) for axis in _AXES])
+    positions[:, 2] -= np.abs(_column(table, prefix + "depth"))
+    return positions
 
 
 def _number(headers: np.ndarray) -> None:
@@ -80,7 +89,7 @@ def _by_number(headers: np.ndarray, table: Table, keys: list[str]) -> None:
     numbers = list(zip(*(_column(table, key).tolist() for key in keys), strict=True))
     for end, prefix in prefixes.items():
         places: dict[tuple[float, ...], np.ndarray] = {}
-        positions = np.column_stack([_column(table, prefix + axis) for axis in _AXES])
+        positions = _positions(table, prefix)
         for row, number, position in zip(table.rows, numbers, positions, strict=True):
             if (places.setdefault(number, position) != position).any():
                 raise InterfError(f"{table.name}, line {row.line}: {_named(keys, number)} has a second {end} position.")
@@ -118,7 +127,7 @@ def _by_station(headers: np.ndarray, table: Table) -> None:
     if "station" not in table.columns or not _AXES.keys() & table.columns.keys():
         raise InterfError(f"{table.name} does not say which position belongs to which trace. {_FORMS}")
     stations = _column(table, "station")
-    points = np.column_stack([_column(table, axis) for axis in _AXES])
+    points = _positions(table)
     points[:, 0] += stations * (not {"x", "y"} & table.columns.keys())  # heights alone leave the line where it is
     stations, rows = np.unique(stations, return_index=True)
     if len(rows) < max(len(points), 2):

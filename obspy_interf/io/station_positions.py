@@ -61,17 +61,18 @@ def _hemispheres(table: Table, axis: str, key: str, letters: str) -> np.ndarray:
     return np.array([-1 if cell[:1] == letters[1] else 1 for cell in cells])
 
 
-def _degrees(table: Table, axis: str) -> np.ndarray:
-    degrees = optional_numbers(table, axis, small=True)
+def degrees(table: Table, axis: str) -> np.ndarray:
+    """Return the latitudes or the longitudes, with the columns of their minutes, seconds and hemispheres."""
+    angles = optional_numbers(table, axis, small=True)
     minutes, seconds = (
         np.nan_to_num(optional_numbers(table, f"{axis}_{p}", small=True)) for p in ("minutes", "seconds")
     )
-    if (both := np.flatnonzero((degrees % 1 > 0) & (minutes + seconds != 0))).size:
+    if (both := np.flatnonzero((angles % 1 > 0) & (minutes + seconds != 0))).size:
         key = f"{axis}_minutes" if f"{axis}_minutes" in table.columns else f"{axis}_seconds"
         raise _refusal(table, key, both[0], f"but the {axis} has decimals already")
-    degrees = np.copysign(np.abs(degrees) + minutes / 60 + seconds / 3600, degrees)
+    angles = np.copysign(np.abs(angles) + minutes / 60 + seconds / 3600, angles)
     side = _hemispheres(table, axis, *(("hemisphere", "NS") if axis == "latitude" else ("side", "EW")))
-    return np.where(side < 0, -np.abs(degrees), degrees)
+    return np.where(side < 0, -np.abs(angles), angles)
 
 
 @cache
@@ -197,8 +198,7 @@ def table_sites(table: Table, optional: list[bool]) -> list[Site]:
         places = _local(table, scale)
     elif axes:
         places = [
-            dict(zip(axes, pair, strict=True))
-            for pair in zip(*(_degrees(table, a).tolist() for a in axes), strict=True)
+            dict(zip(axes, pair, strict=True)) for pair in zip(*(degrees(table, a).tolist() for a in axes), strict=True)
         ]
     _refuse_unused(table, places)
     sites = []

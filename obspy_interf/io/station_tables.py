@@ -11,7 +11,7 @@ from ..core.errors import InterfError
 from ..core.ids import split_channel
 from ..records.metadata import FOREVER, SECOND, TABLE, Codes, Epoch, Metadata, as_dip
 from ..records.units import parse_unit
-from .dates import Moment, is_open, parse_date
+from .dates import date_readings, is_open
 from .station_columns import HEADINGS, find_columns
 from .station_positions import optional_numbers, states_lengths, table_sites
 from .tables import Column, Table, heading, is_blank
@@ -160,26 +160,6 @@ def _date_cells(table: Table, key: str) -> list[str]:
     return ["" if is_open(day) else f"{day} {time}".strip() for day, time in zip(days, times, strict=True)]
 
 
-def _moments(table: Table, cells: list[str], repeated: bool) -> list[list[Moment | None]]:
-    """Return the readings of some dates: one, or two if day and month could be swapped and it hardly matters."""
-    lines = [row.line for row in table.rows] * 2
-    readings = [[parse_date(cell, first) if cell else None for cell in cells] for first in (True, False)]
-    failures = [[i for i, cell in enumerate(cells) if cell and own[i] is None] for own in readings]
-    if all(failures):
-        bad = max(own[0] for own in failures)
-        raise InterfError(f"{table.name}, line {lines[bad]}: {cells[bad]!r} is not a date. Write dates as 2021-03-31.")
-    sound = [own for own, failed in zip(readings, failures, strict=True) if not failed]
-    differing = [i for i, (a, b) in enumerate(zip(sound[0], sound[-1], strict=True)) if a != b]
-    if not differing or all(re.match(r"\d\d?\.", cells[i]) for i in differing):  # with dots, the day comes first
-        return sound[:1]
-    if repeated:
-        raise InterfError(
-            f"{table.name}, line {lines[differing[0]]}: {cells[differing[0]]!r} could have its day or its month first. "
-            "Write dates as 2021-03-31."
-        )
-    return sound
-
-
 def _spans(table: Table, codes: list[Codes]) -> list[tuple[int, int]]:
     """Return each row's times in ns. A row holds through the day of its end, or until its station's next row."""
     count, repeated = len(codes), len(set(codes)) < len(codes)
@@ -187,7 +167,8 @@ def _spans(table: Table, codes: list[Codes]) -> list[tuple[int, int]]:
     cells = _date_cells(table, "date" if surveyed else "starttime") + _date_cells(table, "endtime")
     if not any(cells):
         return [(-FOREVER, FOREVER)] * count
-    readings = list(zip(*_moments(table, cells, repeated), strict=True))
+    lines = [row.line for row in table.rows] * 2
+    readings = list(zip(*date_readings(cells, lines, table.name, exact=repeated), strict=True))
     starts = [-FOREVER if own[0] is None else round(min(m.time for m in own) * 1e3) * 10**6 for own in readings[:count]]
     others: dict[tuple[Any, ...], list[int]] = {}
     for key, start in zip(codes, starts, strict=True):

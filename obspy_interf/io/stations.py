@@ -16,7 +16,7 @@ import obspy
 from ..core.errors import InterfError, warn
 from ..records.metadata import INVENTORY, Metadata
 from . import asdf
-from .text import as_utf8, decode, read_bytes, read_text
+from .text import as_utf8, decode, read_bytes, read_text, rough_ascii
 
 _HEAD = 16384  # bytes that tell a file's format; some start with pages of comments
 _LARGEST_TABLE = 1e7  # bytes
@@ -74,8 +74,7 @@ def _format(path: Path) -> str | None:
         raise InterfError(f"Cannot read the inventory {path}: {getattr(error, 'strerror', None) or error}.") from None
     if start.startswith(b"\x89HDF") and asdf.is_asdf(path):
         return "ASDF"
-    # Only ASCII tells the formats apart, and without their zeros and marks the wide encodings are ASCII too.
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").decode("latin-1").replace("\r", "\n")
+    text = rough_ascii(start)
     return next((name for name, pattern in _FORMATS.items() if re.match(pattern, text)), None)
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from ..core.errors import InterfError
+from ..core.errors import InterfError, warn
+from .dates import Moment, date_readings
 from .text import folded
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -30,6 +31,8 @@ ANGLES = {
 }
 """In degrees."""
 _FILLER = {"decimal", "dec", "in", "wgs84", "wgs", "84", "asl", "utm", "coord", "coordinate"}
+_COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?])$)")  # and not a spreadsheet's mark of a failed cell, such as #REF!
+_OTHER_UNITS = ("hz", "mhz", "khz", "s", "sec", "ms", "g", "kg")
 _COMPASS = {"n": 1, "e": 1, "north": 1, "east": 1, "s": -1, "w": -1, "south": -1, "west": -1}
 
 
@@ -66,8 +69,19 @@ def _cells(line: str, separator: str) -> list[str]:
         line = re.sub(r"\s+(?=[(\[])", "", re.sub(r"\s", " ", line).strip())  # "x (m)" is one heading
         line = re.sub(r"(\d[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)", r"\1T", line)  # and a date with its time is one cell
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    if "'" not in line and "=" not in line:
+        return [cell.strip() for cell in cells]
     # Spreadsheets protect text such as 00 with an apostrophe or as ="00".
     return [re.sub(r"^'(.*?)'?$|^=\"(.*)\"$", lambda m: m[1] or m[2] or "", cell.strip()) for cell in cells]
+
+
+def _kept(words: list[str]) -> list[str]:
+    return [w for i, w in enumerate(words) if w not in _FILLER and w not in ANGLES and not (i and w in LENGTHS)]
+
+
+def heading_key(name: str) -> str:
+    """Return the spelling by which `heading` knows a name such as ``velocity_m_s``."""
+    return "".join(_kept(name.split("_")))
 
 
 def heading(cell: str, names: Mapping[str, Sequence[str]], place: int = 0) -> tuple[str | None, int, Column]:
@@ -76,7 +90,7 @@ def heading(cell: str, names: Mapping[str, Sequence[str]], place: int = 0) -> tu
         words = re.findall(r"[^\W_]+|°", text)
         unit = next((LENGTHS[word] for word in words[1:] if word in LENGTHS), None)
         angle = next((ANGLES[word] for word in words if word in ANGLES), None)
-        kept = [w for i, w in enumerate(words) if w not in _FILLER and w not in ANGLES and not (i and w in LENGTHS)]
+        kept = _kept(words)
         tries = [("".join(kept), 1)]
         if len(kept) > 1 and kept[-1] in _COMPASS:  # as in "lat (°N)"
             tries.append(("".join(kept[:-1]), _COMPASS[kept[-1]]))
@@ -135,6 +149,20 @@ class Table:
             values.append(value * (column.unit or column.angle or 1))
         return values
 
+    def filled(self, column: Column, label: str, *, small: bool = False) -> list[float]:
+        """Read a column of `numbers` that may have no blanks."""
+        values = self.numbers(column, label, small=small)
+        if blank := [row.line for row, value in zip(self.rows, values, strict=True) if not math.isfinite(value)]:
+            raise InterfError(f"{self.name}, line {blank[0]}: {label} has no value.")
+        return values
+
+    def moments(self, cells: Sequence[str]) -> list[Moment]:
+        """Read a date for each row."""
+        found = date_readings(cells, [row.line for row in self.rows], self.name, exact=True)[0]
+        if None in found:
+            raise InterfError(f"{self.name}, line {self.rows[found.index(None)].line}: the time has no value.")
+        return list(filter(None, found))
+
     def _decimal_mark(self, cells: list[str], label: str, small: bool) -> str:
         """Decide between point and comma from the column, failing that from the rest of the table."""
 
@@ -157,6 +185,12 @@ class Table:
                 f"{self.name}: {label} {doubtful!r} could have a decimal comma or a thousands separator. Write the "
                 "numbers with a decimal point and no separators."
             )
+        dotted = next((cell for cell in cells if _GROUPED["."].fullmatch(cell)), None)
+        if doubtful is None and dotted is not None and self.separator == ";":  # semicolons go with decimal commas
+            text = f"{self.name}: the point in {label} {dotted!r} could mark decimals or thousands"
+            if any(re.fullmatch(r"[-+]?[1-9]\d\d", cell) for cell in cells):
+                raise InterfError(f"{text}. Write the numbers without thousands separators, or with more decimals.")
+            warn(f"{text}, and is read as a decimal point.")
         return "." if doubtful is None else ","
 
 
@@ -185,7 +219,7 @@ def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]], number
 
     def is_data(row: Row) -> bool:
         enough = sum(map(is_numeric, row.cells)) >= numbers and sum(map(bool, row.cells)) >= 2
-        return enough and not row.cells[0].startswith("#")
+        return enough and not _COMMENT.match(row.cells[0])
 
     @cache
     def split(separator: str) -> list[Row]:
@@ -218,13 +252,46 @@ def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]], number
     headings = [] if header is None else _uncommented(rows[header].cells)
     if header is None and first and len(rows[first - 1].cells) == len(rows[first].cells) and all(rows[first - 1].cells):
         headings = _uncommented(rows[first - 1].cells)  # a header, but in words that are not known
+    repeated = headings
+    if header is not None and (stated := _with_units(headings, rows[first : first + 2], separator, name)):
+        headings, first = stated, first + 1
+        columns = _header([Row(rows[header].line, headings)], name, names)[1]
     body = []
     for i, row in enumerate(rows[first:], first):
         filled = [cell for cell in row.cells if cell]
         note = not any(map(is_numeric, filled)) and (len(filled) < 2 or not data[0] <= i <= data[-1])
-        if filled and not filled[0].startswith("#") and not note and row.cells != headings:
+        note |= i == first and all(map(is_blank, filled))  # in the place of units
+        total = i == data[-1] and filled[:1] in (["Total"], ["Totals"], ["Sum"])
+        if filled and not (_COMMENT.match(filled[0]) or note or total) and row.cells != repeated:
             body.append(row)
     return Table(name, body, columns, separator, headings)
+
+
+def _is_unit(cell: str) -> bool:
+    words = re.findall(r"[^\W_]+|°", folded(cell))
+    return 0 < len(words) <= 3 and (words[0] in LENGTHS or words[0] in ANGLES or words[0] in _OTHER_UNITS)
+
+
+def _with_units(headings: list[str], below: list[Row], separator: str, name: str) -> list[str] | None:
+    """Return the headings joined with the line below them, if that gives the units of the numbers."""
+    if len(below) < 2 or any(map(is_numeric, cells := _uncommented(below[0].cells))):
+        return None
+    numeric = [place for place, cell in enumerate(below[1].cells) if is_numeric(cell)]
+    units = dict(enumerate(cells))
+    if separator == " " and len(cells) != len(headings):  # spaces cannot show an empty cell
+        words = re.findall(r"[^\s()\[\]#]+", " ".join(cells))
+        if not (words and all(map(_is_unit, words))):
+            return None
+        if len(words) != len(numeric):
+            raise InterfError(f"{name}, line {below[0].line}: whose units are these? Put each in its heading: x_km.")
+        units = dict(zip(numeric, words, strict=True))
+    units = {place: unit for place, unit in units.items() if place in numeric and _is_unit(unit)}
+    new = {i: unit for i, unit in units.items() if i < len(headings) and not _says(headings[i], unit)}
+    return [f"{title} ({new[i]})" if i in new else title for i, title in enumerate(headings)] if units else None
+
+
+def _says(title: str, unit: str) -> bool:
+    return set(re.findall(r"[^\W_]+", folded(unit))) <= set(re.findall(r"[^\W_]+", folded(title))) and unit != "°"
 
 
 def _uncommented(cells: list[str]) -> list[str]:

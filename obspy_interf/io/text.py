@@ -97,6 +97,12 @@ def read_text(path: "str | os.PathLike[str]", words: Collection[str] = ()) -> st
     return decode(read_bytes(path), str(path), words)
 
 
+def rough_ascii(start: bytes) -> str:
+    """Return enough of a file's start, in any encoding, to tell its format by."""
+    # Only ASCII tells formats apart, and without their zeros and marks the wide encodings are ASCII too.
+    return start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff").decode("latin-1").replace("\r", "\n")
+
+
 def as_utf8(raw: bytes, name: str) -> bytes:
     """Return text of any encoding, XML included, as ObsPy's readers take it: in UTF-8, with nothing ahead of it."""
     text = decode(raw, name).lstrip("\n")

@@ -9,22 +9,22 @@ from obspy import Trace
 from ...core.errors import InterfError
 from ...measurements.lags import on_grid, trace_lags
 from ...measurements.sac import site_of
-from ..text import read_text
+from ..text import read_text, rough_ascii
 from .names import any_name
 from .stacks import Saved
 
-_NUMBER = rb"[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|[nN]a[nN])"
-_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:%b(?:[ \t]+%b){1,2}[ \t\r]*\n\s*){3}" % (_NUMBER, _NUMBER))
+_NUMBER = r"[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|[nN]a[nN])"
+_START = re.compile(rf"\s*(?:{_NUMBER}(?:[ \t]+{_NUMBER}){{1,2}}[ \t]*\n\s*){{3}}")
 
 
 def looks_like_yao(start: bytes) -> bool:
     """Tell whether a file starts with three lines of two or three numbers."""
-    return bool(_START.match(start))
+    return bool(_START.match(rough_ascii(start)))
 
 
 def read_yao(path: str) -> list[Saved]:
     """Read a file. The names are those of the file, and the components are ZZ unless it names others."""
-    *places, body = read_text(path).lstrip().split("\n", 2)
+    *places, body = re.split(r"\n\s*", read_text(path).lstrip(), maxsplit=2)
     try:
         ends = [site_of(lat, lon, *height) for lon, lat, *height in (map(float, line.split()) for line in places)]
         lags, causal, acausal = np.loadtxt(io.StringIO(body), ndmin=2).T
