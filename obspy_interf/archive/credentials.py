@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from ..core.errors import InterfError
 from ..io.text import read_text
 
-_IN_URL = re.compile(r"(?<=://)([^/:@]*):(.*)@")
+_IN_URL = re.compile(r"(?<=://)([^/:]*):(.*)@")  # a user's name may be an email address
 
 
 @dataclass(frozen=True)

@@ -107,8 +107,9 @@ class Provider:
                 self._given, user=self._login.user, password=self._login.password, _discover_services=discover
             )
         except ValueError:
+            shown = re.sub(r".*@", "***@", self.name)
             raise InterfError(
-                f"fdsn={self.name!r} is neither a provider that ObsPy knows, such as 'GEOFON', nor a URL."
+                f"fdsn={shown!r} is neither a provider that ObsPy knows, such as 'GEOFON', nor a URL."
             ) from None
 
     def _connected(self) -> Any:

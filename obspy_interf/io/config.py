@@ -12,6 +12,13 @@ from ..core.errors import InterfError, suggestion
 from .text import read_text
 
 _CURLY_QUOTES = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0x2018: "'", 0x2019: "'"}
+_ADDRESS = re.compile(r"(\w+::)*[A-Za-z][\w+.-]+://")
+
+
+def _without_secrets(line: str) -> str:
+    """Return a line of the file as a message may show it."""
+    line = re.sub(r"(?is)(password|token|secret|credentials|storage.options?)(\w*).*", r"\1\2 ...", line)
+    return re.sub(r"[^\s=]*:.*@", "***@", line)
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
@@ -24,7 +31,7 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
             return _parsed(straight, path)
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rsplit("\n", 1)[-1]
-        line = re.sub(r"(?i)(.*?(password|token|secret)\S*).*", r"\1 ...", line)
+        line = _without_secrets(line)
         hint = "Numbers take a decimal point, text goes in quotes, and lists go in [brackets]."
         hint = "Write paths with / or put them in 'single quotes'." if "\\" in line else hint
         raise InterfError(f"{path} is not valid TOML: {error}\n  {line.strip()}\n{hint}") from None
@@ -33,7 +40,7 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
 def read_config(path: Path, keys: Collection[str], paths: Collection[str], section: str) -> dict[str, Any]:
     """Read options, at the top of the file or under ``[section]``. Keys are matched in any case, with - or _.
 
-    The values of ``paths`` are taken relative to the file's folder.
+    The values of ``paths`` are taken relative to the file's folder, unless they are addresses such as ``s3://``.
     """
     table = _parsed(read_text(path), path)
     items = [(key, value) for key, value in table.items() if key.lower() != section or not isinstance(value, dict)]
@@ -55,8 +62,9 @@ def read_config(path: Path, keys: Collection[str], paths: Collection[str], secti
         if name in paths:
             listed = value if isinstance(value, list) else [value]
             if not all(isinstance(item, str) and item.isprintable() for item in listed):
-                raise InterfError(f"{path}: {key} = {value!r} is not a path. Write paths with / or in 'single quotes'.")
-            resolved = [os.path.join(path.parent, os.path.expanduser(item)) for item in listed]
+                shown = _without_secrets(f"{key} = {value!r}")
+                raise InterfError(f"{path}: {shown} is not a path. Write paths with / or in 'single quotes'.")
+            resolved = [p if _ADDRESS.match(p) else os.path.join(path.parent, os.path.expanduser(p)) for p in listed]
             value = resolved if isinstance(value, list) else resolved[0]
         options[name] = value.isoformat() if isinstance(value, datetime.date) else value
     return options

@@ -277,6 +277,33 @@ def test_a_login_reaches_the_centre_and_nothing_else(centre, tmp_path, monkeypat
     assert_equal_results(oi.open_store(tmp_path / "out"), EXPECTED)
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "password=made-up-word",
+        "credentials=ann:made-up-word",
+        'credentials = {centre = {user = "ann", word = "made-up-word"}}',
+        'eida_token = """-----BEGIN PGP MESSAGE-----\nmade-up-word"""',
+        "storage_options = {key = made-up-word}",
+        "fdsn = http://ann:made-up-word@127.0.0.1",
+        'fdsn = "ann:made-up-word@127.0.0.1"',
+    ],
+)
+def test_a_login_in_the_wrong_form_is_not_shown(tmp_path, line):
+    (tmp_path / "run.toml").write_text(line)
+    refused = command("correlate", "--config", tmp_path / "run.toml", *SPAN, *FLAGS, "--out", tmp_path / "out")
+    assert refused.exit_code == 1
+    assert "made-up-word" not in refused.output
+    assert line.partition("=")[0].strip() in refused.output
+
+
+def test_a_user_in_a_url_may_be_an_email_address(centre, tmp_path):
+    centre.restricted, centre.users = {"S02"}, {"ann@example.org": "made@up/word"}
+    url = centre.url.replace("//", "//ann@example.org:made@up/word@")
+    assert_equal_results(run(centre, tmp_path, fdsn=url), EXPECTED)
+    assert_no_secret(tmp_path, "", "ann@", "word")
+
+
 def test_an_eida_token_buys_a_password(pauses, tmp_path, monkeypatch):
     token, key, certificate = "-----BEGIN PGP MESSAGE-----\nmade-up-token", tmp_path / "key", tmp_path / "certificate"
     make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1"

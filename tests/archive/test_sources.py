@@ -98,6 +98,8 @@ def test_dask_workers_fetch_objects(bucket, records, expected, tmp_path):
 
 def test_any_address_of_fsspec(data, records, expected, tmp_path):
     assert_equal_results(oi.correlate_archive(f"file://{data}", records[1], out=tmp_path / "out", **OPTIONS), expected)
+    (tmp_path / "run.toml").write_text(f"inputs = ['file://{data}']\nout = 'out'")
+    assert "0 pair-days computed" in command("correlate", "--config", tmp_path / "run.toml").output
     with pytest.raises(oi.InterfError, match="Cannot list nonsense://x"):
         oi.correlate_archive("nonsense://x", out=tmp_path / "out", **OPTIONS)
 
