@@ -26,7 +26,7 @@ from .remote import Remote, is_address
 from .report import Report
 from .restrictions import OPTIONS, Restrictions
 from .run import run
-from .settings import CHOICE, Settings, find_settings, read_stations
+from .settings import CHOICE, Settings, find_settings, read_root, read_stations
 from .store import Store, open_store
 
 REQUIRED = ("window", "max_lag", "band")
@@ -71,7 +71,7 @@ def correlate_archive(
     inventory : obspy.Inventory, path or station table, optional
         StationXML (a file or a folder), dataless SEED or a table. With ``fdsn`` it is downloaded by default.
     out : str or path
-        The store's folder. It remembers its options and its inventory: a call that lacks any of ``window``,
+        The store's folder. It remembers its inventory, and its options: a call that lacks any of ``window``,
         ``max_lag`` and ``band`` takes from it whatever is not given. Other ``pairs``, ``source``, ``distance``,
         ``auto`` or ``components`` add to it; any other difference is refused.
     substack : float, "window" or "all"
@@ -220,7 +220,7 @@ def run_archive(
     """Do what `correlate_archive` does, or only plan it, and report. ``exclude`` lists files that are no input."""
     restrictions, secrets = Restrictions.take(options), take_secrets(options)
     store, limits = check_folder("out", out), time_limits(starttime, endtime)
-    # A call that has all that a new store needs means the same whether or not there is one.
+    # A call that has all that a new store needs has the same recipe and pairs whether or not there is one.
     stored = None if all(name in options for name in REQUIRED) else find_settings(store)
     fibre = fibre_options(options, stored.recipe if stored else {})
     noise, choices = _checked(options, stored)
@@ -233,9 +233,8 @@ def run_archive(
         parse_memory(memory),
     )
     limit = limit if scheduler is not None else min(limit, _USABLE * machine_memory())
-    metadata, paths = _stations(
-        _fetched(inventory, remote), bool(noise.remove_response), store, stored if fdsn is None else None
-    )
+    remembered = stored or read_root(store) if fdsn is None and store.is_dir() else None
+    metadata, paths = _stations(_fetched(inventory, remote), bool(noise.remove_response), store, remembered)
     if fdsn is not None and fibre:
         raise InterfError(f"{' and '.join(fibre)} only applies to fibre files, not to downloads (fdsn).")
     if fdsn is not None:

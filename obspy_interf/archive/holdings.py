@@ -69,10 +69,8 @@ def _letters(keys: np.ndarray) -> np.ndarray:
 def judge(ledger: Ledger, sources: Mapping[str, Source]) -> np.ndarray:
     """Return the `Standing` of each end of each entry, as (known, whole and changed; entries; 2)."""
     cases, places = np.unique(ends_of(ledger.keys) << 8 | _letters(ledger.keys), return_inverse=True)
-    found = [
-        compare((sensor := ledger.sensors[case >> 8]).inputs, sources.get(sensor.id), group_of(chr(case & 255)))
-        for case in cases.tolist()
-    ]
+    ends = ((ledger.sensors[case >> 8], group_of(chr(case & 255))) for case in cases.tolist())
+    found = [compare(sensor.inputs, sensor.site.known, sources.get(sensor.id), group) for sensor, group in ends]
     return np.array(found, bool).reshape(-1, 3).T[:, places.reshape(-1, 2)]
 
 

@@ -85,6 +85,8 @@ class Source(NamedTuple):
     """The hash that version 1 would have kept."""
     files: Mapping[str, tuple[int, int]]
     """The times of each file of this sensor that the run was given, by the hash of its path."""
+    described: bool = True
+    """Whether the run has an inventory, or a position in the files' headers."""
 
 
 def entangled(sources: Mapping[str, Source]) -> dict[str, Source]:
@@ -135,14 +137,17 @@ def _rewritten(parts: Sequence[Part], files: Mapping[str, tuple[int, int]]) -> s
     }
 
 
-def compare(old: Inputs, source: Source | None, group: str) -> Standing:
-    """Judge the inputs from which a group of components was made, against what there is of that sensor now."""
+def compare(old: Inputs, placed: bool, source: Source | None, group: str) -> Standing:
+    """Judge the inputs from which a group of components was made, against what there is of that sensor now.
+
+    ``placed`` tells whether the sensor then had a position.
+    """
     if source is None:
         return Standing(True, False, False)
     if old == source.inputs or (old.legacy and old.legacy == source.legacy):
         return Standing(True, True, False)
-    if not old.text:
-        return Standing(False, False, True)
+    if not old.text:  # version 1 kept no inventory, and a run without one must not undo what it did
+        return Standing(False, False, source.described or not placed)
     before, now, span = old.parts(group), source.inputs.parts(group), source.inputs.span
     channels: dict[str, list[Part]] = {}
     for part in now:

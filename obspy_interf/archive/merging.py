@@ -13,7 +13,7 @@ from ..records.segments import true_runs
 from .days import Calendar
 from .holdings import Earlier, judge
 from .inputs import Source
-from .ledger import Ledger, Numbering, ends_of
+from .ledger import Ledger, Numbering, components_of, encode, ends_of
 from .results import Results, Rows
 
 _KEPT = (
@@ -41,6 +41,11 @@ def mean_rows(spectra: Spectra, links: Links, day: Calendar, barred: np.ndarray 
             for i, (row, _, _) in enumerate(runs):
                 rows.add((members, row), Rows(data[:, i], counts[:, i], *np.zeros((2, len(members)), np.int64)))
     return Rows(rows.data, rows.windows, *day.times(shared & ~barred))
+
+
+def kept_as_they_were(ledger: Ledger) -> list[Omission]:
+    """Return the notes on the sensors whose new data have not been taken in."""
+    return [item for sensor in ledger.sensors for item in sensor.left_out if item.reason == _KEPT]
 
 
 class Merger:
@@ -71,7 +76,7 @@ class Merger:
         if len(own):
             own = own.select(self._stays[self._places(own)].any(axis=1))
             own = replace(own.without(~staying[self._places(own)]), left_out=[]) if len(own) else own
-        self._own, self._notes = own, [*self._not_taken_in(own, sound), *self._not_taken_in(summed, sound)]
+        self._own, self._outdated = own, self._not_taken_in(own, sound) | self._not_taken_in(summed, sound)
 
     def _mine(self, ledger: Ledger) -> Ledger:
         return ledger.select(np.isin(ledger.keys_in(self._numbering), self._keys))
@@ -94,13 +99,23 @@ class Merger:
             np.add.at(counts, places, self._files[number][0].samples.windows[mine])
         return counts
 
-    def _not_taken_in(self, kept: Ledger, sources: Mapping[str, Source]) -> list[Omission]:
-        """Name the sensors whose windows stay as they are, although this run has other data for them."""
-        if not len(kept):
-            return []
-        again = (kept.held & self._new.offered[self._places(kept)]).any(axis=1)
-        ends = np.unique(ends_of(kept.keys)[judge(kept, sources)[2] & again[:, None]])
-        return [Omission(kept.sensors[end].id, _KEPT, *self._day.span) for end in ends]
+    def _not_taken_in(self, kept: Ledger, sources: Mapping[str, Source]) -> np.ndarray:
+        """Tell the ends (keys, 2) whose windows stay as they are, although this run has other data for them."""
+        found = np.zeros((len(self._keys), 2), bool)
+        if len(kept):
+            places = self._places(kept)
+            again = (kept.held & self._new.offered[places]).any(axis=1)
+            np.logical_or.at(found, places, judge(kept, sources)[2] & again[:, None])
+        return found
+
+    def _noted(self, new: Ledger) -> Ledger:
+        """Say so in a record of the sensor that only those keys have, so that it goes when they are computed again."""
+        if not self._outdated.any():
+            return new
+        noted = [s._replace(left_out=[*s.left_out, Omission(s.id, _KEPT, *self._day.span)]) for s in new.sensors]
+        used, ends = np.unique(ends_of(new.keys) + len(noted) * self._outdated, return_inverse=True)
+        sensors, keys = [*new.sensors, *noted], encode(ends.reshape(-1, 2), components_of(new.keys))
+        return replace(new, sensors=[sensors[i] for i in used], keys=keys)
 
     def merged(self, results: Results) -> tuple[Ledger, Results]:
         """Join the new results, which hold no `barred` window, to the rows that stay."""
@@ -113,8 +128,8 @@ class Merger:
                 old.rows.windows[~stays[needed]] = old.rows.data[~stays[needed]] = 0
         ids = [sensor.id for sensor in new.sensors]
         served = {f"{ids[a]} to {ids[b]}" for a, b in ends_of(new.keys[self.barred.any(axis=1)]).tolist()}
-        left_out = [item for item in new.left_out if item.what not in served] + self._notes
-        new = replace(new, held=new.offered & ~self.barred, left_out=left_out)
+        left_out = [item for item in new.left_out if item.what not in served]
+        new = self._noted(replace(new, held=new.offered & ~self.barred, left_out=left_out))
         joined = Results.join(parts)
         filled = joined.rows.windows.any(axis=1)
         return Ledger.join([new, self._own]), Results(joined.sensors, joined.keys[filled], joined.rows.take(filled))

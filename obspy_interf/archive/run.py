@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InterfError, nothing_left, summarize
+from ..core.errors import InterfError, nothing_left, summarize, warn
 from ..core.ids import split_id
 from ..core.resources import progress
 from ..io.encoding import dumps
@@ -44,6 +44,16 @@ def _existing(request: Request) -> Settings | None:
     return None
 
 
+def _lacks_its_inventory(request: Request, catalog: Catalog, stored: Settings) -> bool:
+    """Tell whether a store of version 1 has positions, and this run has nothing that they could have come from."""
+    if not stored.legacy or request.metadata is not None or any(entry.site.known for entry in catalog.entries):
+        return False
+    for path in (path for folder in layout.folders(request.store)[:1] for path in layout.result_files(folder)):
+        with suppress(DamagedFileError, GoneError):
+            return any(site.known for _, site in read_index(path, stored).sensors)
+    return False
+
+
 def _save_left_out(store: Path, outcome: Outcome) -> None:
     left_out = [*outcome.failures, *outcome.bad_files, *outcome.left_out]
     path, text = store / layout.LEFT_OUT, dumps({"format": "INTERF-LEFT-OUT", "version": 1, "left_out": left_out})
@@ -69,6 +79,11 @@ def run(request: Request, feed: Feed, runner: Local | Cluster, *, dry: bool = Fa
     """Correlate what a feed has into the store."""
     store, report, stored = request.store, Report(request.store, dry), _existing(request)
     request, catalog = feed.catalogue(request, stored)
+    if stored is not None and _lacks_its_inventory(request, catalog, stored):
+        warn(
+            f"{store} was made with an inventory, of which a store of version 1 has no copy. Its days stay as they "
+            "are, and in new ones each channel points as its name says. Give the inventory once, and it is remembered."
+        )
     plan = _plan(request, catalog, stored, feed, report)
     if dry:
         for _ in Schedule(plan, feed, report).tasks():

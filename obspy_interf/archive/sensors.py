@@ -170,4 +170,5 @@ class Sensors:
             stamps = sorted({(os.path.basename(entry.path), entry.size, entry.modified) for entry in own})
             described = [row for channel in sorted({e.id for e in own}) for row in self._described(channel, span)]
             hashed = digest([stamps, span, described])
-        return Source(name, entries, inputs, hashed, self._file_spans(name))
+        has_metadata = self._metadata is not None or any(entry.site.known for entry in entries)
+        return Source(name, entries, inputs, hashed, self._file_spans(name), has_metadata)

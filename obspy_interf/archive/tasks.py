@@ -32,7 +32,7 @@ from .holdings import Earlier
 from .inputs import Source
 from .layout import DAY, chunk_folder
 from .ledger import Ledger, SensorRecord, encode, ends_of, renumbered
-from .merging import Merger, mean_rows
+from .merging import Merger, kept_as_they_were, mean_rows
 from .moves import Move, Stretch, find_move, stretches
 from .remote import Remote
 from .results import Results, write_result
@@ -117,7 +117,7 @@ class Task:
                     write_result, folder, self.sequence, self.settings, settled, results, {day.start: ledger.packed()}
                 )
                 outcome.pairs += len(part)
-                outcome.left_out += ledger.left_out
+                outcome.left_out += ledger.left_out + kept_as_they_were(ledger)
             outcome.note(Ledger(records[-len(jobs) :]))
         return outcome
 

@@ -104,7 +104,7 @@ def plot(
             raise click.UsageError("Only a store has coverage to draw, and --check does not change that.")
         save_figure(views.draw_coverage(found), out or "coverage.png")
         return
-    held = found.parameters["components"] if isinstance(found, Pairs) else []
+    held = list(dict.fromkeys(key[2] for key in found)) if isinstance(found, Pairs) else []
     if isinstance(found, Stream) and kind != "section":
         held = sorted({pair_of(trace)[2] for trace in found} - {""})
     if chosen["components"] is None and len(held) > 1:

@@ -1,9 +1,13 @@
-"""The inputs of tests/data/store-v1-growing and store-v2, which were made from the files of `FIRST`."""
+"""The inputs of the stores in tests/data.
+
+store-v1-growing and store-v2 were made from the files of `FIRST`; store-v1-placed from the first day, with `inventory`.
+"""
 
 import os
 
 import numpy as np
-from obspy import Stream, Trace, UTCDateTime
+from obspy import Inventory, Stream, Trace, UTCDateTime
+from obspy.core.inventory import Channel, Network, Station
 
 START = UTCDateTime(2020, 1, 1)
 OPTIONS = {"window": 3600, "max_lag": 40, "band": (0.01, 0.04)}
@@ -16,6 +20,15 @@ def records(first=0, last=96):
     return Stream(
         [Trace(noise[lag:][360 * first : 360 * last], header | {"station": name}) for name, lag in (("A", 2), ("B", 0))]
     )
+
+
+def inventory():
+    """Return the stations, of which B is upside down."""
+    stations = [
+        Station(name, 0, east, 0, [Channel("VHZ", "", 0, east, 0, 0, azimuth=0, dip=dip)])
+        for name, east, dip in (("A", 0, -90), ("B", 0.5, 90))
+    ]
+    return Inventory([Network("XX", stations)])
 
 
 def write(folder, hours):

@@ -1,5 +1,6 @@
 """A store takes parts of days, other pairs and late data in any order, and is as small as its rows."""
 
+import os
 import shutil
 import tempfile
 import warnings
@@ -113,6 +114,17 @@ def test_a_changed_file_replaces_its_windows_or_the_run_says_why_not(tmp_path, s
         store = oi.open_store(out)
         assert_equal_results(store, oi.correlate_noise(changed, INVENTORY, **SLOW))
     assert "Give all" not in names(store.left_out)
+
+
+@pytest.mark.parametrize("substack", [86400, "all"])
+def test_the_note_on_kept_windows_goes_when_they_are_replaced(tmp_path, substack):
+    data, out = write_days(STREAM, tmp_path / "data", range(4)), tmp_path / "out"
+    work(data, INVENTORY, out=out, substack=substack, source="S00", **SLOW)
+    os.utime(data / "1" / STREAM[1].id, (1e9, 1e9))
+    assert "Give all" in names(run_archive(data / "1", out=out, source="S01").lost)
+    work(data, out=out, source="S01")  # its pair with S02 is new, and may share a file with the note
+    work(data / "1", out=out)
+    assert "Give all" not in names(oi.open_store(out).left_out)
 
 
 def size_of(folder):
@@ -268,6 +280,26 @@ def test_a_store_of_each_version_opens_whole_and_takes_new_days(tmp_path, name):
     assert len(windows_of(out)) == 191 - 3  # all but those that lie across the cuts
     work([data, tmp_path / "later"], out=out)
     assert_equal_results(oi.open_store(out), oi.correlate_noise(released.records(), **released.OPTIONS))
+
+
+def test_a_run_without_the_inventory_does_not_undo_what_it_did(tmp_path):
+    data, upset = write_days(STREAM, tmp_path / "data", range(2)), INVENTORY.copy()
+    upset[0][1][0].dip = 90
+    work(data, upset, out=tmp_path / "out", **SLOW)
+    store = oi.correlate_archive(write_days(STREAM, data, [2, 3]), out=tmp_path / "out", **SLOW)
+    assert_equal_results(store, oi.correlate_noise(STREAM, upset, **SLOW))
+
+
+def test_a_store_of_version_1_keeps_its_days_until_it_is_given_its_inventory(tmp_path):
+    out, data = shutil.copytree(DATA / "store-v1-placed", tmp_path / "out"), tmp_path / "data"
+    before = oi.open_store(out)["A", "B"]
+    with pytest.warns(oi.InterfWarning, match="Give the inventory once"):
+        after = oi.correlate_archive(released.write(data, [(0, 24), (24, 48)]), out=out)["A", "B"]
+    assert after.meta["distance"] == before.meta["distance"] > 0
+    assert np.corrcoef(after.data[0], before.data[0])[0, 1] > 0.99  # not turned over
+    assert after.rows["windows"].tolist() == [48, 47]
+    expected = oi.correlate_noise(released.records(0, 48), released.inventory(), **released.OPTIONS)
+    assert_equal_results(oi.correlate_archive(data, released.inventory(), out=out), expected)
 
 
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:1000])])
