@@ -12,6 +12,7 @@ import numpy as np
 from obspy import UTCDateTime
 
 from .errors import InterfError
+from .geometry import Site, separation
 
 VERSION = 2
 """Version 1 has no mark but ``kuser0``, and only the standard headers."""
@@ -32,6 +33,7 @@ _NUMBERS = {
     "azimuth": ("az", 1),
     "back_azimuth": ("baz", 1),
 }
+_ENDS = ("source", "receiver")
 _COUNTS = {"count": "user0", "windows": "user7"}
 # One float32 rounds a northing to half a metre, and a time to two minutes, so these are stored in parts.
 _PLACES = {
@@ -137,6 +139,9 @@ def own_fields(sac: Mapping[str, Any], station: str) -> dict[str, Any]:
     kind, _, operator = str(sac.get("kuser2", "")).partition("/")
     for name, start, words in (("kind", kind, _KINDS), ("operator", operator, _OPERATORS)):
         fields.update((name, word) for word in words if start and word.startswith(start))
+    if fields.get("kind") == "noise":
+        ends = (Site(elevation=fields.get(f"{end}_elevation"), depth=fields.get(f"{end}_depth")) for end in _ENDS)
+        fields["separation"] = separation(fields.get("distance"), *ends)
     text = ""
     for key in _TEXT:  # picks may have been labelled in the headers that the names left free
         text += str(sac.get(key, ""))

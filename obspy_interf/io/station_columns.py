@@ -40,6 +40,8 @@ _SPELLINGS = {
     "dip": "dip",
     "inclination": "cmpinc inclination",
     "input_units": "inputunits inputunit sensorunits sensorunit responseunits",
+    "gain": "scale",
+    "polarity": "polarity reversed flipped",
     "units": "units unit positionunits xyunits lengthunit",
     "starttime": _joined("start begin on from install installation deploy deployment open", "date time datetime")
     + " installed deployed opened since datestart datefrom validfrom debut inicio",
@@ -85,14 +87,36 @@ def find_columns(text: str, name: str, columns: Sequence[str] | None) -> tuple[T
     if not table.columns:
         found, others = _guess(table)
         return replace(table, columns=found), others
+    if {"x", "y"} <= table.columns.keys():  # one unit serves both
+        unit = table.columns["x"].unit or table.columns["y"].unit
+        axes = {axis: table.columns[axis]._replace(unit=table.columns[axis].unit or unit) for axis in "xy"}
+        table = replace(table, columns=table.columns | axes)
     taken = {column.place for column in table.columns.values()}
     free = [(Column(i), heading(cell, HEADINGS)[0]) for i, cell in enumerate(table.headings) if i not in taken]
     others = [column for column, key in free if key == "station"]
+    for column, _ in free:
+        table = _qualified(table, column)
     if "station" not in table.columns:  # its heading is a word that we do not know, so any column of codes may be it
         others = [c for c, _ in free if all(re.fullmatch(r"[-\w]+|\w*\.[\w.]*[A-Za-z].*", v) for v in table.cells(c))]
         others.sort(key=lambda c: (-len(set(table.cells(c))), all(map(str.isdigit, table.cells(c)))))
         table = replace(table, columns=table.columns | ({"station": others.pop(0)} if others else {}))
     return table, others
+
+
+def _qualified(table: Table, column: Column) -> Table:
+    """Use or refuse a column whose heading we do not know, if what it holds says what the positions mean."""
+    title, values = table.headings[column.place], set(map(str.lower, table.cells(column))) - {""}
+    key = _qualifier(values)
+    if key == "units" and (
+        other := sorted(value for value in values if LENGTHS[value] != 1 and "unit" in folded(title))
+    ):
+        raise InterfError(
+            f"{table.name}: the column {title!r} gives lengths in {other[0]}. Head it 'units' if it holds for all of "
+            "them, or else remove it and put each unit in its heading, as in elevation_ft."
+        )
+    if key in ("zone", "crs") and key not in table.columns and re.search("utm|zone|epsg|crs|proj|coord", folded(title)):
+        return replace(table, columns=table.columns | {key: column})
+    return table
 
 
 def _parsed(text: str, name: str) -> Table:
@@ -206,7 +230,8 @@ def _axes(table: Table, first: Column, second: Column, found: dict[str, Column])
     values = np.array([table.numbers(column, "a coordinate") for column in (first, second)])
     size, spread = np.nanmax(np.abs(values), axis=1), np.nanmax(values, axis=1) - np.nanmin(values, axis=1)
     letters = [
-        {cell[-1:] for cell in table.cells(column) if cell[-1:].isalpha()} or set(table.cells(Column(column.place + 1)))
+        set(re.findall(r"\b[NSEW]|[NSEW]\b", " ".join(table.cells(column))))
+        or set(table.cells(Column(column.place + 1)))
         for column in (first, second)
     ]
     for (north, east), (latitude, longitude) in ((letters, (first, second)), (letters[::-1], (second, first))):

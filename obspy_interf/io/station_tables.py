@@ -7,20 +7,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..core.errors import InterfError
+from ..core.errors import InterfError, warn
 from ..core.ids import split_channel
 from ..records.metadata import FOREVER, SECOND, TABLE, Codes, Epoch, Metadata, as_dip
 from ..records.units import parse_unit
 from .dates import date_readings, is_open
 from .station_columns import HEADINGS, find_columns
 from .station_positions import optional_numbers, states_lengths, table_sites
-from .tables import Column, Table, heading, is_blank
+from .tables import Column, Table, heading, is_blank, is_numeric
 from .text import other_spellings
 
 _CODES = ("network", "station", "location", "channel")
 _NEVER = 2**63  # ns, in the year 2262; later ends, such as 9999-12-31, stand for none
 _JOINED = re.compile(r"(\w{1,2})[-_:/ ](.+)")  # NET_STA
 _REVERSED = re.compile(r"(.+)[-_:/ .](\w{1,2})")
+_TURNED = re.compile(r"(?i)-1.*|rev.*|neg.*|inv.*|down|yes|true")
 _WHOLE = re.compile(r"(\w{1,2})([-_:])([^-_:]+)\2(\w{0,2}|--)(?:\2(\w{3}))?")  # NET_STA_LOC_CHA
 
 
@@ -28,6 +29,7 @@ def table_metadata(text: str, name: str, columns: Sequence[str] | None = None) -
     """Read the text of a station table."""
     table, other_names = find_columns(text, name, columns)
     _check_widths(table)
+    _check_title(table, text)
     epochs = _epochs(table, os.path.basename(name))
     codes = [_codes(table, i) for i in range(len(table.rows))]
     spans = _spans(table, codes)
@@ -52,13 +54,21 @@ def table_metadata(text: str, name: str, columns: Sequence[str] | None = None) -
         readings += [(guess, replace(epoch, guessed=True)) for guess in _other_readings(key, names)]
         entries += readings
         if key[3] and epoch.site.known:  # the position also serves the station's other channels
-            entries += [((*own[:3], None), replace(e, azimuth=None, dip=None, units=None)) for own, e in readings]
+            entries += [
+                ((*own[:3], None), replace(e, azimuth=None, dip=None, units=None, polarity=None)) for own, e in readings
+            ]
     return Metadata(entries)
 
 
 def _check_widths(table: Table) -> None:
     width = len(table.headings)
     for row in table.rows:
+        whole = "latitude" in table.columns and re.fullmatch(r"[-NS]?\d+°?", table.cell(row, table.columns["latitude"]))
+        if width and whole and table.separator == " " and sum(map(is_numeric, row.cells[width:])) > 1:
+            raise InterfError(
+                f"{table.name}, line {row.line} has more numbers than headings. If they are minutes and seconds, head "
+                "them lat_min, lat_sec and so on, or part the columns with commas or tabs."
+            )
         if width and any(row.cells[width:]) and table.separator != " ":
             raise InterfError(
                 f"{table.name}, line {row.line} has more cells than the {width} headings. With commas between the "
@@ -70,6 +80,15 @@ def _check_widths(table: Table) -> None:
                 f"{table.name}, line {row.line} has fewer cells than the {width} headings. With spaces between the "
                 "cells, write -- for an empty one."
             )
+
+
+def _check_title(table: Table, text: str) -> None:
+    """Say so if words above the table speak of a unit in which its x and y are not read."""
+    if "x" in table.columns and table.rows and not states_lengths(table):
+        title = "\n".join(text.split("\n", table.rows[0].line)[: max(table.rows[0].line - 1 - bool(table.headings), 0)])
+        said = re.search(r"(?i)(?:\b(?:in|units?)\b[:= ]+|[(\[])(km|kilomet\w+|ft|feet)\b", title)
+        if said and (table.columns["x"].unit is None or not table.headings):
+            warn(f"{table.name} speaks of {said[1]}, but x and y are read in m. Give units as in the heading x_km.")
 
 
 def _epochs(table: Table, source: str) -> list[Epoch]:
@@ -95,9 +114,20 @@ def _epochs(table: Table, source: str) -> list[Epoch]:
     extras = list(zip(azimuths, dips, [unit or None for unit in units], strict=True))
     sites = table_sites(table, [any(value is not None for value in extra) for extra in extras])
     return [
-        Epoch(site, azimuth, dip, units=unit, source=source, rank=TABLE)
-        for site, (azimuth, dip, unit) in zip(sites, extras, strict=True)
+        Epoch(site, azimuth, dip, units=unit, polarity=sign, source=source, rank=TABLE)
+        for site, (azimuth, dip, unit), sign in zip(sites, extras, _signs(table), strict=True)
     ]
+
+
+def _signs(table: Table) -> list[int | None]:
+    """Return -1 for each negative ``Scale``, which is FDSN's word for the sensitivity."""
+    if "polarity" in table.columns and any(map(_TURNED.fullmatch, table.cells(table.columns["polarity"]))):
+        # It may only repeat what the inventory says, and then turning the sensor would turn it back.
+        title = "".join(table.headings[table.columns["polarity"].place :][:1]) or "polarity"
+        warn(f"{table.name}: the column {title} is not used. To turn a channel over, give its dip or its azimuth.")
+    if not {"gain", "channel"} <= table.columns.keys():
+        return [None] * len(table.rows)
+    return [-1 if is_numeric(cell) and cell[0] == "-" else None for cell in table.cells(table.columns["gain"])]
 
 
 def _refuse_units(table: Table) -> None:

@@ -10,6 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ..core.errors import InterfError, warn
+from .angles import parse_angle
 from .dates import Moment, date_readings
 from .text import folded
 
@@ -31,8 +32,12 @@ ANGLES = {
 }
 """In degrees."""
 _FILLER = {"decimal", "dec", "in", "wgs84", "wgs", "84", "asl", "utm", "coord", "coordinate"}
+_LEVELS = re.compile(  # what an elevation or a depth is measured from anyway
+    r"\b(a\.s\.l|a?msl|above (mean )?(sea ?level|msl|ellipsoid)|below (the )?(ground surface|ground|surface))\b"
+)
 _COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?])$)")  # and not a spreadsheet's mark of a failed cell, such as #REF!
 _OTHER_UNITS = ("hz", "mhz", "khz", "s", "sec", "ms", "g", "kg")
+_ANGULAR = ("latitude", "longitude", "a coordinate")  # what may have minutes and seconds
 _COMPASS = {"n": 1, "e": 1, "north": 1, "east": 1, "s": -1, "w": -1, "south": -1, "west": -1}
 
 
@@ -56,7 +61,7 @@ class Column(NamedTuple):
 
 def is_numeric(cell: str) -> bool:
     """Tell whether a cell looks like a number, with either decimal mark."""
-    return _NUMERIC.fullmatch(cell) is not None
+    return _NUMERIC.fullmatch(cell) is not None or parse_angle(cell) is not None
 
 
 def is_blank(cell: str) -> bool:
@@ -87,7 +92,7 @@ def heading_key(name: str) -> str:
 def heading(cell: str, names: Mapping[str, Sequence[str]], place: int = 0) -> tuple[str | None, int, Column]:
     """Return the name that a heading stands for, how far down that name's spellings it is, and its column."""
     for text in dict.fromkeys((plain := folded(cell), plain.encode("ascii", "ignore").decode())):
-        words = re.findall(r"[^\W_]+|°", text)
+        words = re.findall(r"[^\W_]+|°", _LEVELS.sub(" ", text.replace("_", " ")))
         unit = next((LENGTHS[word] for word in words[1:] if word in LENGTHS), None)
         angle = next((ANGLES[word] for word in words if word in ANGLES), None)
         kept = _kept(words)
@@ -122,6 +127,10 @@ class Table:
     def numbers(self, column: Column, label: str, *, small: bool = False) -> list[float]:
         """Read a column, with NaN for blanks. ``small`` values, such as angles, cannot have thousands."""
         cells = [self.cell(row, column) for row in self.rows]
+        for i, cell in enumerate(cells if label in _ANGULAR else ()):
+            if (angle := parse_angle(cell)) is not None:
+                letter = re.sub(r"[^NSEW]", "", cell)
+                cells[i] = f"{abs(angle) if letter else angle:.10f}{letter}"
         mark = self._decimal_mark(cells, label, small)
         values = []
         for row, cell in zip(self.rows, cells, strict=True):
@@ -227,6 +236,9 @@ def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]], number
 
     def merit(separator: str) -> tuple[int, int]:
         data = list(filter(is_data, split(separator)))
+        above = [row.cells for row in split(separator)[:200] if data and row.line < data[0].line][-1:]
+        if above and len(above[0]) == len(data[0].cells) and sum(bool(heading(c, names)[0]) for c in above[0]) > 1:
+            return len(data), 0
         # Commas also split decimals; then the cells that they leave have spaces inside.
         return len(data), -sum(
             bool(re.search(r"\S[ \t;]+[-+]?\d", cell) and not re.search(r"\d:\d\d|\b\d{4}$", cell))

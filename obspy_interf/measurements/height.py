@@ -12,11 +12,14 @@ _MUCH = 1.05  # a slope of 18°: the flanks of a volcano stay under it, and a bo
 def height_caution(meta: Mapping[str, Any]) -> str | None:
     """Say so if a pair's separation is much more than its distance. ``meta`` is its ``stats.interf``.
 
-    Results that were saved without a separation get it from the elevations of their two ends.
+    Results that were saved without a separation get it from the heights of their two ends.
     """
     distance, length = meta.get("distance"), meta.get("separation")
     if length is None and meta.get("kind") not in ("shots", "events"):
-        ends = (Site(elevation=meta.get(f"{end}_elevation")) for end in ("source", "receiver"))
+        ends = (
+            Site(elevation=meta.get(f"{end}_elevation"), depth=meta.get(f"{end}_depth"))
+            for end in ("source", "receiver")
+        )
         length = separation(distance, *ends)
     if distance is None or length is None or not length > _MUCH * distance:
         return None

@@ -11,8 +11,8 @@ from obspy import Trace
 from ..core.geometry import Site, path_between
 from ..core.ids import SCALARS, channel_kind, split_channel, split_id
 from .merging import ORIENTATION, OUTSIDE, POSITION, RESPONSE, Doubt, Known, merge, own_epochs
-from .metadata import FOREVER, SECOND, Epoch, Metadata, dip_letters, from_header
-from .orientation import Angles, are_ambiguous, as_named, find_axes, letter_of
+from .metadata import FOREVER, INVENTORY, SECOND, TABLE, Epoch, Metadata, dip_letters, from_header
+from .orientation import Angles, are_aligned, are_ambiguous, as_named, find_axes, letter_of
 from .places import Neighbours, describe_site
 
 _CORRECTION = re.compile(r": (remove_response|remove_sensitivity|simulate)\(")
@@ -152,6 +152,7 @@ class History:
         doubts += axes.doubts + [
             doubt for name in sorted(axes.by_name) for doubt in self._misleading(name, known[name])
         ]
+        doubts += [doubt for name, angles in axes.angles.items() for doubt in self._passed_over(name, angles, time)]
         doubts += [
             Doubt(RESPONSE, (name,), "ObsPy has removed its response already, and it is removed again")
             for name in sorted(self._corrected & known.keys())
@@ -204,6 +205,27 @@ class History:
             if place in (location, "") and code != channel and code[:-1] == channel[:-1] and abs(epoch.dip or 0) > 45
         }
         return len(steep) == 1
+
+    def _passed_over(self, name: str, angles: Angles, time: int) -> Iterator[Doubt]:
+        """Doubt a table's angles for a channel that no inventory lists, if they may have been meant for this one."""
+        own = [epoch for tier in self._tiers[name] for epoch in tier]
+        if self._metadata is None or any(e.rank == TABLE and (e.azimuth, e.dip) != (None, None) for e in own):
+            return
+        if all(e.azimuth is None and e.dip is None for e in own):  # which `_misleading` looks into
+            return
+        siblings = self._metadata.siblings(name)
+        for location, code, epoch in siblings:
+            if epoch.rank != TABLE or split_channel(code)[1] != letter_of(name) or not epoch.start <= time < epoch.end:
+                continue
+            meant = angles[0] if epoch.azimuth is None else epoch.azimuth, angles[1] if epoch.dip is None else epoch.dip
+            real = any(e.rank != TABLE and other == code and location in ("", place) for place, other, e in siblings)
+            if not real and any(e.rank == INVENTORY for e in own) and not are_aligned(meant, angles):
+                listed = f"{location}.{code}".lstrip(".")
+                text = (
+                    f"{epoch.source} turns {listed}, which no inventory lists: if that is {name}, make the codes match"
+                )
+                yield Doubt(ORIENTATION, (name,), text)
+                return
 
     def _misleading(self, name: str, channel: Known) -> Iterator[Doubt]:
         """Doubt a name that must give a direction, at a station where such names are known to mislead."""

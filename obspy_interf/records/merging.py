@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from obspy import UTCDateTime
 
-from ..core.geometry import Site
-from ..core.ids import PRESSURE, SCALARS, channel_kind, split_channel, split_id
-from .metadata import FOREVER, HEADER, POLES_AND_ZEROS, SECOND, Epoch, at_null_island, is_ground_level
+from ..core.geometry import Site, path_between
+from ..core.ids import PRESSURE, SCALARS, STRAIN, channel_kind, split_channel, split_id
+from .metadata import FOREVER, HEADER, INVENTORY, POLES_AND_ZEROS, SECOND, TABLE, Epoch, at_null_island, is_ground_level
 from .places import Neighbours, describe_site
 from .response import gain_signs, is_complete, with_units
 from .units import parse_unit, response_unit, stated_units
@@ -23,6 +23,7 @@ OUTSIDE = "it has data outside its epochs"
 
 _SAME_ANGLE = 1.0  # degrees; rounding differs by less, and no result would notice
 _UPRIGHT = 0.05  # degrees from the vertical, within which an azimuth means nothing
+_STRAYED = 10e3  # m between a channel and its station; an array that goes by one code is smaller
 _SAME_GAIN = 0.01  # a sensitivity that was written with three digits still agrees
 
 
@@ -155,6 +156,14 @@ class _Merger:
     def _credit(self, field: _Field, epoch: Epoch) -> None:
         """Note the source of a value, and any lesser source that it corrects."""
         note = epoch.source
+        tables = (e for tier in self.current for e in tier if e.rank == epoch.rank == TABLE and e.source != note)
+        for other in (
+            e for e in tables if field.value(e) is not None and not any(e in t and epoch in t for t in self.current)
+        ):
+            if not field.same(field.value(epoch), field.value(other)):
+                used, unused = (f"{field.show(field.value(e))} ({_named(e)})" for e in (epoch, other))
+                self._doubt(field.group, f"two tables disagree on the {field.name}: {used} is used, not {unused}")
+                break
         if self.tiers[-1][0].rank > epoch.rank:
             lesser = (e for tier in self.current for e in tier if e.rank > epoch.rank and field.value(e) is not None)
             overruled = next((e for e in lesser if not field.same(field.value(epoch), field.value(e))), None)
@@ -232,8 +241,27 @@ class _Merger:
         if best is None:
             return Site(), False
         self._credit(field, best)
+        self._check_station(best)
         self.placed_now = best.start <= self.time < best.end
         return self._with_height(best), False
+
+    def _check_station(self, best: Epoch) -> None:
+        """Doubt an inventory that has a channel far from its station at all times, as when a sign is lost."""
+        listed = [tier for tier in self.tiers if tier[0].rank == best.rank == INVENTORY]
+        if len(listed) < 2 or channel_kind(split_id(self.channel)[3]) == STRAIN:
+            return
+        homes = [e for e in listed[-1] if e.site.known and not at_null_island(e.site)]
+        ends = [(own.site, home.site) for own in listed[0] if own.site.known for home in homes]
+        if (
+            any(best is e for e in listed[0])
+            and ends
+            and all(
+                (a.latitude, a.longitude) != (b.latitude, b.longitude) and (path_between(a, b).distance or 0) > _STRAYED
+                for a, b in ends
+            )
+        ):
+            used, unused = (f"{describe_site(e.site)} ({_named(e)})" for e in (best, homes[0]))
+            self._doubt(POSITION, f"its channels' position is far from its station's: {used} is used, not {unused}")
 
     def _with_height(self, placed: Epoch) -> Site:
         """Return an epoch's site, with the elevation and the depth of the best sources that have them."""

@@ -1,9 +1,11 @@
 """What the sources of metadata say of channels: dated entries, each with the source that it came from."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from fnmatch import fnmatchcase
+from functools import cached_property, lru_cache
 from typing import Any
 
 from ..core.geometry import Site
@@ -115,32 +117,42 @@ class Metadata:
         not with its response.
         """
         _, _, location, channel = split_id(seed_id.upper())
-        tiers: dict[tuple[int, bool, bool, bool], list[Epoch]] = {}
+        tiers: dict[tuple[int, bool, bool, bool, bool], list[Epoch]] = {}
         twins: dict[int, list[tuple[str, Epoch]]] = {}
         for code, place, name, epoch in self._at_station(seed_id):
-            if name is not None and name.upper() != channel:
+            loose = name is not None and name.upper() != channel
+            if loose and not (epoch.rank == TABLE and _covers(name, channel)):
                 continue
             if place is None or place.upper() == location:
-                tiers.setdefault((epoch.rank, name is None, place is None, code is None), []).append(epoch)
+                tiers.setdefault((epoch.rank, name is None, loose, place is None, code is None), []).append(epoch)
             elif name is not None:
                 twins.setdefault(epoch.rank, []).append((place.upper(), epoch))
         for rank, found in twins.items():
             alone = len({place for place, _ in found}) == 1 and not (location and found[0][0])
             if alone and not any(key[:2] == (rank, False) for key in tiers):
-                tiers[rank, False, False, False] = [replace(epoch, response=None) for _, epoch in found]
+                tiers[rank, False, False, False, False] = [replace(epoch, response=None) for _, epoch in found]
         return [tiers[key] for key in sorted(tiers)]
 
     def epochs(self, seed_id: str) -> list[Epoch]:
-        """Return each rank's most specific entries for a channel, best first; none if its station is not listed."""
+        """Return each rank's most specific entries for a channel and a table's other corrections, best first."""
         best: dict[int, list[Epoch]] = {}
         for tier in self.tiers(seed_id):
-            best.setdefault(tier[0].rank, tier)
+            if (rank := tier[0].rank) == TABLE and rank in best:
+                best[rank] += [e for e in tier if (e.azimuth, e.dip, e.units, e.polarity) != (None,) * 4]
+            best.setdefault(rank, tier)
         return [epoch for tier in best.values() for epoch in tier]
 
     def siblings(self, seed_id: str) -> list[tuple[str, str, Epoch]]:
         """Return the location, the code and the epoch of every channel listed at a channel's station."""
         entries = self._at_station(seed_id)
         return [((place or "").upper(), name.upper(), epoch) for _, place, name, epoch in entries if name is not None]
+
+
+@lru_cache(4096)
+def _covers(cell: str, channel: str) -> bool:
+    """Tell whether what a table has for a channel, such as ``BH?``, ``HHN,HHE`` or just ``N``, takes in a code."""
+    words = re.split(r"\s*[,;/]\s*|(?<=\S{3})\s+", cell.upper())
+    return any(fnmatchcase(channel, word) or word == channel[-1:] for word in words)
 
 
 def _station_key(code: str) -> str:

@@ -19,6 +19,7 @@ Angles = tuple[float, float]
 _TILT = math.sin(math.radians(5))  # a lone channel this close to an axis serves as that axis
 _DEPENDENT = 0.1  # the least singular value over the greatest, for two axes 11° apart
 _SKEWED = 0.4  # the same for 44°, from where a channel's own noise is doubled
+_SQUARE = 0.92  # and for 85°: enough to show that a second source has turned one axis but not its partner
 _LEVEL = ("N", "E", "1", "2", "R", "T")
 _PREFERRED = "ZNE312UVWRT"
 
@@ -63,13 +64,17 @@ def _is_steep(dip: float) -> bool:
     return abs(dip) > 45
 
 
+def are_aligned(first: Angles, second: Angles) -> bool:
+    """Tell whether two directions are within 5°."""
+    return bool(direction(*first) @ direction(*second) >= math.sqrt(1 - _TILT**2))
+
+
 def as_named(letter: str, azimuth: float | None, dip: float | None) -> bool:
     """Tell whether a channel points within 5° of where its letter says, or the letter says nothing."""
     if letter not in NOMINAL:
         return True
     due = NOMINAL[letter]
-    own = direction(due[0] if azimuth is None else azimuth, due[1] if dip is None else dip)
-    return bool(own @ direction(*due) >= math.sqrt(1 - _TILT**2))
+    return are_aligned((due[0] if azimuth is None else azimuth, due[1] if dip is None else dip), due)
 
 
 def _stated(known: Mapping[str, Known], radial: float | None) -> tuple[dict[str, Angles], list[str]]:
@@ -157,7 +162,8 @@ def find_axes(known: Mapping[str, Known], radial: float | None = None, on_its_si
         text = f"{fault} ({_listing(before, concerned)}): {', and '.join(outcomes)}"
         doubts.append(Doubt(ORIENTATION, tuple(sorted(concerned)), text))
     independence, weights = _solve(tuple(angles.values()))
-    if independence < _SKEWED:
+    origins = {known[name].sources.get(ORIENTATION) for name in angles if not _is_steep(angles[name][1])}
+    if independence < (_SQUARE if len(origins) > 1 else _SKEWED):
         lying = [name for name in angles if abs(angles[name][1]) < 85]
         doubts.append(
             Doubt(ORIENTATION, tuple(lying), f"its axes are far from perpendicular ({_listing(angles, lying)})")

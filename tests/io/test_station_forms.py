@@ -38,6 +38,10 @@ def degrees(*arguments, **options):
         "sta,lat,lon,deployed,end\nAAA,43.25,-95.5,yes,9999-12-31\nBBB,44.5,-94.25,no,\n",
         "1 AAA 43.25 -95.5\n2 BBB 44.5 -94.25\n",
         "XX AAA 00 BHZ 43.25 -95.5 310\nXX BBB 00 BHZ 44.5 -94.25 320\n",
+        "sta;lat;lon\nAAA;43°15'00\"N;95°30'0,0\"W\nBBB;44° 30' N;W 94° 15.0'\n",
+        "sta,lat,lon\nAAA,43 15.0,-95 30.0\nBBB,44 30 00,-94 15 00\n",
+        "AAA W95.5 N43.25\nBBB W94.25 N44.5\n",
+        "AAA 43:15:00N 95:30:00W\nBBB 44:30N 94:15W\n",
         "AAA 43.25 N 95.5 W\nBBB 44.5 N 94.25 W\n",
         "stations,lat,lon\nAAA,43.25,-95.5\nBBB,44.5,-94.25\n",
         "SENSORCODE\tLATITUDE\tLONGITUDE\nAAA\t43.25\t-95.5\nBBB\t44.5\t-94.25\n",
@@ -180,3 +184,19 @@ def test_a_loggers_export_is_no_station_table(tmp_path):
     for first in ("2020-01-01T00:00:{:02d}", "{}.5"):
         (tmp_path / "a.csv").write_text("".join(f"{first.format(i)},{900 * i},{i},7\n" for i in range(50)))
         assert not is_metadata_file(tmp_path / "a.csv")
+
+
+def test_minutes_without_headings_of_their_own_are_refused(tmp_path):
+    with pytest.raises(oi.InterfError, match="more numbers than headings"):
+        sites(tmp_path, "sta lat lon\nAAA 43 15.0 95 30.0\nBBB 44 30.0 94 15.0\n")
+
+
+def test_what_long_or_unknown_headings_say_of_the_positions(tmp_path):
+    text = "sta,x (km),y,Elevation (m a.s.l.),Sensor depth below surface (ft)\nAAA,4,3,120,100\nBBB,0,0,0,0\n"
+    assert sites(tmp_path, text)[0] == Site(x=4000, y=3000, elevation=120, depth=pytest.approx(30.48))
+    first, second = sites(tmp_path, "sta,x,y,UTM\nAAA,500000,0,31N\nBBB,500000,0,32N\n")
+    assert (first.longitude, second.longitude) == pytest.approx((3, 9))
+    with pytest.raises(oi.InterfError, match="'x unit' gives lengths in km"):
+        sites(tmp_path, "sta,x,y,x unit\nAAA,0,0,km\nBBB,4,0,km\n")
+    with pytest.warns(oi.InterfWarning, match="speaks of km"):
+        sites(tmp_path, "# coordinates in km\nAAA 0 0\nBBB 4 0\n")

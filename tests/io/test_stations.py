@@ -77,7 +77,7 @@ def test_local_coordinates(tmp_path, text):
         ("station,lat,lon\nA,155.7,-21.2\nB,155.8,-21.3\n", "line 2: latitude 155.7.*swapped"),
         ("station,lat,lon\nA,1,2\nB,1,\nC,3,4\n", "line 3: latitude or longitude is missing"),
         ("station,lat,lon\nA,1,2\nB,1,2\nC,3,4O\n", "line 4: longitude is '4O'"),
-        ("station,lat,lon\nA,21°15'00\",2\nB,1,2\n", "line 2: latitude"),
+        ("station,lat,lon\nA,21°75'00\",2\nB,1,2\n", "line 2: latitude"),
         ("station,lat,lon\nA,1,2\nB,1,2\nA,1,3\n", "lines 2 and 4"),
         ("station,lat,lon\nA,1,5,2,5\nB,1,2\n", "line 2 has more cells"),
         ('station,x,y\nA,"1,250",0\nB,"2,500",0\n', "decimal comma or a thousands separator"),
