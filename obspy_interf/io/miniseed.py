@@ -14,6 +14,8 @@ from obspy import Trace, UTCDateTime
 _TEAR = 0.02  # of a sample: a larger jump between records starts a new trace
 _STAMP_NS = 150_000  # miniSEED 2 rounds times to 100 microseconds
 _RECORD_START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0]|MS\x03")
+_LENGTH_BYTES = [54, 62, 66, 74]  # where blockette 1000 has the length: first, or after 1001, 100 or both
+_SHORTEST = 128  # bytes in a record of miniSEED 2
 
 
 class _Piece(NamedTuple):
@@ -79,16 +81,61 @@ def _records(path: str, **options: Any) -> Any:
         return  # the caller reports the damage
 
 
+def _record_at(content: bytes, start: int) -> Any:
+    """Return the whole record with a valid header that starts at a byte, if there is one."""
+    if _RECORD_START.match(content, start):
+        with suppress(pymseed.MiniSEEDError, ValueError):
+            record = pymseed.MS3Record.parse(memoryview(content)[start:])
+            return record if record.sourceid and record.starttime <= record.endtime else None
+    return None
+
+
+def _holds_another(content: bytes, start: int, stop: int) -> bool:
+    """Tell whether a record starts within one that is said to lie between two bytes: its length is then wrong."""
+    if stop == len(content) or _RECORD_START.match(content, stop):
+        places: Iterable[int] = (
+            start + (_SHORTEST << n) for n in range(((stop - start - 1) // _SHORTEST).bit_length())
+        )
+    else:
+        places = (match.start() for match in _RECORD_START.finditer(content, start + 8, stop + 7))
+    return any(_record_at(content, place) for place in places)
+
+
 def records_in(content: bytes) -> Iterator[tuple[int, Any]]:
     """Yield where each whole record with a valid header starts, and the record, passing over whatever lies between."""
-    position, view = 0, memoryview(content)
+    position = 0
     while match := _RECORD_START.search(content, position):
-        position = match.start() + 1
-        with suppress(pymseed.MiniSEEDError, ValueError):
-            record = pymseed.MS3Record.parse(view[match.start() :])
-            if record.sourceid and record.starttime <= record.endtime:
-                position = match.start() + record.reclen
-                yield match.start(), record
+        position = (start := match.start()) + 1
+        if (record := _record_at(content, start)) and not _holds_another(content, start, start + record.reclen):
+            position = start + record.reclen
+            yield start, record
+
+
+@lru_cache(4096)
+def _hides_records(path: str, size: int, modified: int) -> bool:
+    """Tell whether a wrong length in a header makes libmseed pass over sound records, which it does without a word."""
+    if (last := _last_record(path)) is None or last.formatversion > 2:  # whose checksums cover the length
+        return False
+    if size % last.reclen == 0:
+        lengths = np.memmap(path, np.uint8, "r", shape=(size // last.reclen, last.reclen))[:, _LENGTH_BYTES]
+        if (lengths == last.reclen.bit_length() - 1).all(axis=0).any():
+            return False
+    with open(path, "rb") as file:
+        sound = {(record.sourceid, record.starttime) for _, record in records_in(file.read())}
+    return not sound <= {(record.sourceid, record.starttime) for record in _records(path)}
+
+
+def _misses_records(path: str, pieces: list[_Piece], span: tuple[int, int] | None) -> bool:
+    """Tell whether a file has more of a span than was read. Only one that seems to have a gap is looked into."""
+    first, last, _ = _ends(path)
+    if first is not None and last is not None and len({piece.source for piece in pieces}) == len(pieces):
+        if span is not None:
+            first, last = max(first, span[0]), min(last, span[1])
+        spans = [(p.start - 1e9 / p.rate, p.start + (p.npts + 1) * 1e9 / p.rate) for p in pieces if p.rate > 0]
+        if all(start <= first and last <= end for start, end in spans) if spans else first > last:
+            return False
+    status = os.stat(path)
+    return _hides_records(path, status.st_size, status.st_mtime_ns)
 
 
 def salvage(content: bytes, headonly: bool, span: tuple[int, int] | None) -> list[Trace]:
@@ -159,7 +206,9 @@ def read_miniseed(path: str, headonly: bool, span: tuple[int, int] | None) -> tu
     except (pymseed.MiniSEEDError, ValueError):
         problem = "damaged: some of it is not valid miniSEED"
     if pieces is not None and _ends(path)[2]:
-        return [_trace(piece) for piece in pieces if piece.npts], None
+        if not _misses_records(path, pieces, span):
+            return [_trace(piece) for piece in pieces if piece.npts], None
+        pieces, problem = None, "damaged: a record states a wrong length"
     with open(path, "rb") as file:  # a wrong length in a header looks like a file that ends early
         traces = salvage(file.read(), headonly, span)
     if pieces is not None:

@@ -175,7 +175,7 @@ def test_the_deconvolution_of_a_channel_by_itself_is_refused_with_the_reason():
         ({"source": "C"}, "no station 'C'"),
         ({"distance": (0, 10)}, "needs coordinates"),
         ({"remove_response": True}, "XX.A..BHZ has no instrument response"),
-        ({"window": 1e12}, "would need about .* of memory"),
+        ({"window": 1e12}, "window=1.* must be"),
         ({"sampling_rate": 1e9}, "would need about .* of memory"),
     ],
 )
