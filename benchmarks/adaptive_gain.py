@@ -1,6 +1,6 @@
 """The gain of normalize="adaptive" over the defaults: OBSPY_INTERF_DATA=folder python -m benchmarks.adaptive_gain
 
-The measure is that of field_noise.py. Each record is also disturbed in four ways, at each station on its own.
+The measure is that of field_noise.py. Each record is also disturbed in six ways, at each station on its own.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from obspy_interf.core.filters import bandpass
 
 TUNED = [*field.PITON, field.PITON[1]._replace(window=1800), *field.VERTICALS, field.VERTICALS[0]._replace(window=30)]
 OTHERS = [*field.TOKYO, field.TOKYO[0]._replace(window=1800), *field.HORIZONTALS, *field.GEOSCOPE, *field.SEABED]
-DISTURBANCES = ("none", "short bursts", "long bursts", "spikes", "gaps")
+DISTURBANCES = ("none", "short bursts", "long bursts", "spikes", "gaps", "six spikes", "swarm")
 
 
 def disturbed(stream, kind, case):
@@ -18,9 +18,10 @@ def disturbed(stream, kind, case):
 
     A burst has the record's own spectrum, starts at 3 to 1000 times the noise in the band, and decays by e⁴ over a
     twentieth of a window or over a whole one. Spikes are 10 to 10,000 times that noise. A station's channels are
-    disturbed at the same times.
+    disturbed at the same times. "six spikes" has six in each window, and a "swarm" six times as many short bursts.
     """
-    stream = stream.copy()
+    stream, crowding = stream.copy(), 6 if kind in ("six spikes", "swarm") else 1
+    kind = {"six spikes": "spikes", "swarm": "short bursts"}.get(kind, kind)
     for trace in stream if kind != "none" else ():
         data, size = trace.data, round(case.window * trace.stats.sampling_rate)
         clean = bandpass(data, case.band, trace.stats.delta)
@@ -28,14 +29,15 @@ def disturbed(stream, kind, case):
         length = min(
             {"short bursts": size // 20, "long bursts": size, "spikes": 1, "gaps": size // 30}[kind], len(data)
         )
-        every = {"spikes": size, "gaps": 2 * size}.get(kind, 6 * length)
+        every = {"spikes": size, "gaps": 2 * size}.get(kind, 6 * length) / crowding
+        level = clean[::100].std()
         for start in rng.integers(max(len(data) - length, 1), size=rng.poisson(len(data) / every)):
             part = slice(start, start + length)
             if "bursts" in kind:
                 envelope = 10 ** rng.uniform(np.log10(3), 3) * np.exp(-4 * np.arange(length) / length)
                 data[part] += envelope * clean[rng.integers(len(data) - length + 1) :][:length][::-1]
             else:
-                data[part] += clean[::100].std() * 10 ** rng.uniform(1, 4) if kind == "spikes" else np.nan
+                data[part] += level * 10 ** rng.uniform(1, 4) if kind == "spikes" else np.nan
     return stream
 
 

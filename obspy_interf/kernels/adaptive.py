@@ -17,32 +17,81 @@ _NO_SHARE = 1e-4  # of a cell: keeps the level finite in a gap
 
 
 @kernel
-def block_powers(x: np.ndarray, size: int, energy: np.ndarray, filled: np.ndarray) -> None:
-    """Add the squares of ``x`` (components, windows, samples), and count those above 0, in blocks of ``size``."""
-    for c in range(x.shape[0]):
-        for w in range(x.shape[1]):
-            for block in range(energy.shape[1]):
-                part, total, count = x[c, w, block * size : (block + 1) * size], 0.0, 0.0
-                for t in range(part.size):
-                    total += np.float64(part[t]) ** 2
-                    count += 1.0 if part[t] != 0 else 0.0
-                energy[w, block] += total
-                filled[w, block] += count
+def short_powers(x: np.ndarray, size: int, power: np.ndarray, filled: np.ndarray, peaks: np.ndarray) -> None:
+    """Write the mean square of ``x`` (components, windows, samples) over each block of ``size`` and the two beside it.
+
+    ``power`` is (windows, blocks), as a fraction of each window's largest, which goes to ``peaks``. Zeros are missing
+    samples: ``filled`` is the share of each block that is not, and an empty block has no power.
+    """
+    blocks = power.shape[1]
+    energy, counts = np.zeros(blocks + 2), np.zeros(blocks + 2)
+    for w in range(x.shape[1]):
+        energy[:], counts[:], peak = 0.0, 0.0, 0.0
+        for c in range(x.shape[0]):
+            row = x[c, w]
+            for block in range(blocks):
+                start, total, count = np.uint64(block * size), 0.0, 0.0
+                for t in range(np.uint64(min(size, len(row) - block * size))):
+                    total += np.float64(row[start + t]) ** 2
+                    count += 1.0 if row[start + t] != 0 else 0.0
+                energy[block + 1] += total
+                counts[block + 1] += count
+        for block in range(blocks):
+            mean = (energy[block] + energy[block + 1] + energy[block + 2]) / max(
+                counts[block] + counts[block + 1] + counts[block + 2], 1.0
+            )
+            energy[block] = mean if counts[block + 1] else 0.0
+            filled[w, block], peak = counts[block + 1] / (size * len(x)), max(peak, energy[block])
+        peaks[w] = peak if peak else 1.0
+        for block in range(blocks):
+            power[w, block] = max(energy[block] / peaks[w], _NO_POWER) if energy[block] else 0.0
 
 
 @kernel
-def apply_gains(x: np.ndarray, size: int, gains: np.ndarray, out: np.ndarray) -> None:
-    """Multiply ``x`` by (windows, blocks) of gains, joined by straight lines between the middles of the blocks."""
+def quiet_levels(ordered: np.ndarray, limit: float, rounds: int, out: np.ndarray) -> None:
+    """Write the median of each sorted row without its zeros, taken again without what is ``limit`` times above it."""
+    for w in range(len(ordered)):
+        row, first, stop = ordered[w], 0, ordered.shape[1]
+        while first < stop - 1 and row[first] == 0:
+            first += 1
+        for _ in range(rounds):
+            ceiling = limit * row[(first + stop) // 2]
+            while row[stop - 1] > ceiling:
+                stop -= 1
+        out[w] = row[(first + stop) // 2] if row[first] else 1.0
+
+
+@kernel
+def apply_gains(x: np.ndarray, size: int, gains: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Multiply ``x`` by each window's scale, and by a quadratic spline through (windows, blocks) of gains.
+
+    The corners of straight lines would copy a strong wave to far frequencies, with a delay of the blocks' own.
+    """
     last = gains.shape[1] - 1
     for c in range(x.shape[0]):
         for w in range(x.shape[1]):
-            for block in range(-1, last + 1):
-                start, stop = max(block * size + size // 2, 0), min((block + 1) * size + size // 2, x.shape[2])
-                gain = gains[w, max(block, 0)]
-                slope = (gains[w, min(block + 1, last)] - gain) / size
-                source, target = x[c, w, start:stop], out[c, w, start:stop]
-                for t in range(source.size):
-                    target[t] = source[t] * (gain + slope * np.int32(t))
+            source, target = x[c, w], out[c, w]
+            for block in range(last + 1):
+                before, own, after = gains[w, max(block - 1, 0)], gains[w, block], gains[w, min(block + 1, last)]
+                start, count = np.uint64(block * size), np.uint64(min(size, len(source) - block * size))
+                # In this form nothing is subtracted, so a tiny gain beside a large one keeps its digits.
+                for t in range(count):
+                    late = (np.float32(np.int32(t)) + np.float32(0.5)) / np.float32(size)
+                    early = np.float32(1) - late
+                    ends = (before + own) * early * early + (own + after) * late * late
+                    gain = np.float32(0.5) * ends + np.float32(2) * own * early * late
+                    target[start + t] = source[start + t] * scales[w] * gain
+
+
+@kernel
+def cell_means(shares: np.ndarray, size: float, out: np.ndarray) -> None:
+    """Average (windows, blocks) over cells of ``size`` blocks, of which the first is centred on the window's start."""
+    for w in range(len(shares)):
+        for cell in range(out.shape[1]):
+            start, stop, total = max(cell - 0.5, 0) * size, min((cell + 0.5) * size, shares.shape[1]), 0.0
+            for block in range(int(start), int(np.ceil(stop))):
+                total += shares[w, block] * max(min(block + 1, stop) - max(block, start), 0)
+            out[w, cell] = total / size
 
 
 @inlined

@@ -23,10 +23,11 @@ from ..kernels.simd import scratch
 from ..records.conditioning import taper_length
 
 # Step 1.
-_BURST_CYCLES = 2  # of the bandwidth, in the short-time power: about as long as a spike rings. At least one period
-_BURST_LIMIT = 3.5  # times the median: Gaussian noise seldom gets there, and then not by much
-_QUIET_SHARE = 0.1  # of a window: the quietest part, which stands in for the median when bursts fill over half
-_QUIET_LIMIT = 6  # the median of steady noise is less than this many times the power of that part
+_BURST_CYCLES = 2  # of the bandwidth, in the short-time power: about as long as a spike rings
+_BURST_PERIODS = 0.5  # of the longest, at least: over less, the square of a steady wave would swing
+_BURST_LIMIT = 4.0  # times the level: Gaussian noise seldom gets there, and then not by much
+_SURE_BURST = 25.0  # times the level, which not even a narrow band of it reaches. Windows below it stay linear
+_LEVEL_ROUNDS = 4  # of the median without the bursts. Each can halve what is left, so they may fill 15/16 of a window
 
 # Step 2.
 _SUB_BANDS = 4  # to the band's lower edge, or to its width: narrow enough that one source rules each
@@ -34,12 +35,11 @@ _LEAST_HOP = 4  # bins between sub-bands, so that a short window still has eight
 _SHORT_HALF = 2  # cells, or bins in step 3, to either side: the fewest whose harmonic mean is steady
 _PEAK_LIMIT = 4.0  # times that harmonic mean, above which a cell is a transient and a bin is a spectral line
 _LEVEL_SPAN = 1 / 4  # of a window: the local level follows traffic and wind, but not the noise itself
-_LEAST_LEVEL_HALF = 4  # cells. An rms of n independent values loses a pair 1 / (2 n) of its signal-to-noise energy
+_LEAST_LEVEL_HALF = 4  # cells, if half the window has as many. An rms of n values loses a pair 1 / (2 n) of its gain
 _LEVEL_LIMIT = 2.0  # times the window's level: beyond the scatter of such a mean
 
 # Step 3.
 _FLAT_HALF = 0.5  # of a hop to either side: the resolution of the sub-bands
-_LEAST_FLAT_HALF = 4  # bins, for the same reason as the cells
 _SKIRT_FLOOR = 0.1  # of the power at the band's edge. Leakage beyond it, which all stations share, must stay weak
 _LEAK_MARGIN = 10.0  # times what the window's ends leak into a bin. That has no delay, and must not be whitened either
 _LEAK_BLOCKS = 256  # at most, in which the leakage is reckoned: every block is compared with every other
@@ -54,7 +54,7 @@ class Adaptive:
     def __init__(self, transform: Transform, band: tuple[float, float]) -> None:
         low, width = band[0] * transform.delta, (band[1] - band[0]) * transform.delta  # cycles a sample
         self._transform = transform
-        self._block = max(int(min(max(_BURST_CYCLES / width, 1 / low), transform.npts / 4) / 3), 1)
+        self._block = max(int(min(max(_BURST_CYCLES / width, _BURST_PERIODS / low), transform.npts / 4) / 3), 1)
         self._cells = fast_length(2 * max(round(min(low, width) / _SUB_BANDS * transform.nfft), _LEAST_HOP))
         self._hop = self._cells // 2
         self.sub_bands = -(-len(transform.frequencies) // self._hop) + 1
@@ -68,15 +68,18 @@ class Adaptive:
         ``data`` is band-passed, and its missing samples are zeros. Returns the rms by which each window was divided,
         and the share of the usual power that is left in each of its cells, as (windows, cells).
         """
-        energy, filled = np.zeros((2, data.shape[1], -(-data.shape[2] // self._block)))
-        adaptive.block_powers(data, self._block, energy, filled)
-        power = _with_neighbours(energy) / np.maximum(_with_neighbours(filled), 1)
-        median, quiet = _quantiles(np.where(filled > 0, power, 0), 0.5, _QUIET_SHARE)
-        level = np.minimum(median, _QUIET_LIMIT * quiet)
-        level[level == 0] = 1
-        gains = _BURST_LIMIT / np.maximum(power / level[:, None], _BURST_LIMIT)
-        adaptive.apply_gains(data, self._block, gains / np.sqrt(level)[:, None], out)
-        return np.sqrt(level), self._in_cells(gains * filled / (len(data) * self._block))
+        windows, block = data.shape[1], self._block
+        power, filled = np.empty((2, windows, -(-data.shape[2] // block)), np.float32)
+        peaks, levels, shares = np.empty(windows), np.empty(windows), np.empty((windows, self._cells), np.float32)
+        adaptive.short_powers(data, block, power, filled, peaks)
+        adaptive.quiet_levels(np.sort(power, axis=1), _BURST_LIMIT, _LEVEL_ROUNDS, levels)
+        # Levels are fractions of the peak. The limit comes down as that rises, so that no window is on an edge.
+        limits, rms = np.maximum(_SURE_BURST**2 * levels, _BURST_LIMIT), np.sqrt(levels * peaks)
+        ceilings = (limits * levels).astype(np.float32)[:, None]
+        gains = ceilings / np.maximum(power, ceilings)
+        adaptive.apply_gains(data, block, gains, (1 / rms).astype(data.dtype), out)
+        adaptive.cell_means(gains * filled, self._transform.nfft / self._cells / block, shares)
+        return rms, shares
 
     def steady(self, spectra: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Weigh each cell against its sub-band's level, in place. Return (windows, sub-bands) of levels.
@@ -93,21 +96,13 @@ class Adaptive:
             shares,
             self._taper,
             plan(2 * cells),
-            (_SHORT_HALF, half),
+            (_SHORT_HALF, min(half, cells // 4)),
             (_PEAK_LIMIT, _LEVEL_LIMIT),
             _room(components, 2 * bins),
             _room(6 + 5 * components, cells),
             levels,
         )
         return levels
-
-    def _in_cells(self, shares: np.ndarray) -> np.ndarray:
-        """Average (windows, blocks) over the cells, of which the first is centred on the window's start."""
-        size = self._transform.nfft / self._cells / self._block
-        edges = np.clip((np.arange(self._cells + 1) - 0.5) * size, 0, shares.shape[1])
-        blocks = np.minimum(edges.astype(int), shares.shape[1] - 1)
-        before = np.cumsum(shares, axis=1)[:, blocks] - shares[:, blocks] * (blocks + 1 - edges)
-        return np.ascontiguousarray(np.maximum(np.diff(before), 0) / size, np.float32)
 
     def flatten(self, spectra: np.ndarray, out: np.ndarray) -> None:
         """Divide by the smoothed rms spectrum, with narrow lines cut down first so that they neither ring nor mask.
@@ -118,7 +113,7 @@ class Adaptive:
         adaptive.flatten(
             spectra.view(np.float32),
             (inside.start, inside.stop),
-            (_SHORT_HALF, max(round(_FLAT_HALF * self._hop), _LEAST_FLAT_HALF)),
+            (_SHORT_HALF, max(round(_FLAT_HALF * self._hop), _SHORT_HALF)),
             (_PEAK_LIMIT, _SKIRT_FLOOR),
             *self._leaks,
             _room(components, 2 * bins),
@@ -135,7 +130,7 @@ class Adaptive:
         gains = np.ones(levels.shape, np.float32)
         edges = np.flatnonzero(np.diff(periods)) + 1
         for own, target in zip(np.split(levels, edges), np.split(gains, edges), strict=True):
-            ceiling = _WINDOW_LIMIT * _quantiles(own.T, 0.5)[0]
+            ceiling = _WINDOW_LIMIT * _medians(own)
             target[:] = np.sqrt(np.divide(ceiling, own, out=np.ones(own.shape), where=own > ceiling))
         for component in values:
             for part in component:
@@ -158,15 +153,6 @@ def _room(count: int, length: int) -> np.ndarray:
     return scratch(count * length, np.float32).reshape(count, length, -1)
 
 
-def _with_neighbours(values: np.ndarray) -> np.ndarray:
-    """Return the sum of each column and the two beside it."""
-    total = values.copy()
-    total[:, 1:] += values[:, :-1]
-    total[:, :-1] += values[:, 1:]
-    return total
-
-
-def _quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
-    """Return quantiles of each row without its zeros, or zero if it holds nothing else. Each is one of the values."""
-    count, ordered = np.count_nonzero(values, axis=1), np.sort(values, axis=1)
-    return [ordered[np.arange(len(values)), -1 - (count * (1 - share)).astype(int)] for share in shares]
+def _medians(values: np.ndarray) -> np.ndarray:
+    """Return the median of each column without its zeros, or zero if it holds nothing else."""
+    return np.sort(values, axis=0)[-1 - np.count_nonzero(values, axis=0) // 2, np.arange(values.shape[1])]

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from obspy import Stream, Trace
+from scipy.interpolate import BSpline
 
 import obspy_interf as oi
 from obspy_interf.core.operators import Transform
@@ -37,6 +38,10 @@ def disturbed(data, kind):
     for row in data:
         if kind == "spikes":
             row[rng.integers(len(row), size=800)] += 10 ** rng.uniform(1, 4, 800)
+        elif kind == "a swarm":  # two thirds of the time lie under one burst or more
+            for start in rng.integers(len(row) - 50, size=len(row) // 50):
+                envelope = 10 ** rng.uniform(0.7, 3.2) * np.exp(-4 * np.arange(50) / 50)
+                row[start : start + 50] += envelope * rng.standard_normal(50)
         elif kind == "gaps":
             for start in rng.integers(len(row), size=60):
                 row[start : start + size // 25] = np.nan
@@ -51,7 +56,9 @@ def disturbed(data, kind):
 
 
 @pytest.mark.filterwarnings("ignore::obspy_interf.InterfWarning")
-@pytest.mark.parametrize("kind", ["nothing", "short bursts", "long bursts", "storms", "spikes", "gaps", "a line"])
+@pytest.mark.parametrize(
+    "kind", ["nothing", "short bursts", "long bursts", "a swarm", "storms", "spikes", "gaps", "a line"]
+)
 def test_it_needs_far_less_noise_than_the_defaults(kind):
     data = disturbed(weak_pair(), kind)
     assert signal_to_noise(data, **ADAPTIVE) > 1.5 * signal_to_noise(data)
@@ -80,7 +87,7 @@ def test_lags_between_samples(band):
         assert 0.5 < height < 1.05
 
 
-@pytest.mark.parametrize(("held", "band"), [((0.3, 4), (1, 8)), ((1.2, 1.8), (0.5, 2))])
+@pytest.mark.parametrize(("held", "band"), [((0.3, 4), (1, 8)), ((1.2, 1.8), (0.5, 2)), ((1.2, 1.8), (1, 8))])
 def test_a_band_wider_than_the_records_does_not_pull_the_lag(held, band):
     traces = pair(ground=signal(band=held), duration=1900)
     assert abs(peak(stack(traces, band=band, **ADAPTIVE))[0] - DELAY) < 0.03 / 20
@@ -199,3 +206,24 @@ def test_the_kernels_equal_plain_numpy(components, windows, seed):
     out = np.empty((components, 2, windows, bins), np.float32)
     method.flatten(spectra, out)
     assert_same(out[..., transform.inside], np.stack([flat.real, flat.imag], axis=1)[..., transform.inside], 1e-4)
+
+
+@given(st.integers(1, 2), st.integers(1, 4), st.integers(0, 99))
+def test_bursts_are_turned_down_as_in_plain_numpy(components, windows, seed):
+    rng, block = np.random.default_rng(seed), 4
+    data = rng.standard_normal((components, windows, 1000)) * np.exp(np.cumsum(rng.normal(0, 0.1, 1000)))
+    data[:, 0, 400:480] = 0
+    out = np.zeros((components, windows, 1200), np.float32)
+    rms, shares = Adaptive(Transform(1000, 0.2, -200, 200, (0.2, 1.6)), (0.2, 1.6)).quieten(data, out)
+    for w, window in enumerate(data.transpose(1, 0, 2)):
+        energy, filled = (x.reshape(components, -1, block).mean(axis=(0, 2)) for x in (window**2, window != 0))
+        power = filled * mean(energy, 1) / np.maximum(mean(filled, 1), 1e-9)
+        level = np.inf
+        for _ in range(5):
+            level = np.quantile(power[(power > 0) & (power <= 4 * level)], 0.5, method="higher")
+        ceiling = level * max(4, 25**2 * level / power.max())
+        gains = ceiling / np.maximum(power, ceiling)
+        spline = BSpline(block * np.arange(-2, len(gains) + 3), np.pad(gains, 1, "edge"), 2)
+        assert rms[w] == pytest.approx(np.sqrt(level), rel=1e-5)
+        assert_same(out[:, w, :1000], window * spline(np.arange(1000) + 0.5) / rms[w])
+        assert shares[w].mean() * 1200 == pytest.approx(block * gains @ filled, rel=1e-4)
