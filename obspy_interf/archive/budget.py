@@ -1,6 +1,7 @@
 """Fitting the work into a memory limit."""
 
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ INTERPRETER = 210e6
 FILE_SIZE = 24e6
 """The size that result files aim for, in bytes."""
 
+_LIGHT_RATE = 5.0  # Hz
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
@@ -50,6 +52,12 @@ def reading_bytes(entries: Iterable[Entry], span: tuple[int, int], options: Nois
         share = seconds * 1e9 / max(entry.end - entry.start, seconds * 1e9)
         largest = max(largest, 3 * entry.size if entry.whole else max(4 * entry.samples, 4 * entry.size) * share)
     return largest + sum(seconds * (9 * rate + 8 * options.sampling_rate) for rate in channels.values())
+
+
+def is_light(entry: Entry) -> bool:
+    """Tell whether a file is on this file system, and has so few samples a day that their arithmetic hardly counts."""
+    rate = entry.rate or entry.size / max((entry.end - entry.start) / 1e9, 1) / 2
+    return 0 < rate <= _LIGHT_RATE and os.path.isfile(entry.path)
 
 
 class Allowance(NamedTuple):

@@ -1,7 +1,13 @@
 """Running tasks on this machine's cores, or on a Dask cluster."""
 
 import errno
-from collections.abc import Iterable, Iterator
+import itertools
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -36,20 +42,71 @@ def _failed(task: Task, error: BaseException) -> Outcome:
     return Outcome(failures=[Omission(f"{len(task.keys)} pairs", f"{type(error).__name__}: {error}", *span)])
 
 
+def _outcome(task: Task, result: Callable[[], Outcome]) -> tuple[Task, Outcome]:
+    try:
+        return task, result()
+    except Exception as error:
+        return task, _failed(task, error)
+
+
 class Local:
-    """Runs one task at a time, on all cores."""
+    """Runs tasks on this machine's cores."""
 
     def __init__(self) -> None:
         self.threads = thread_count()
 
-    def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
-        """Yield each task with its outcome."""
+    def run(self, tasks: Iterable[Task], processes: int = 1) -> Iterator[tuple[Task, Outcome]]:
+        """Yield each task with its outcome. One runs at a time on all cores, or else one in each of some processes."""
+        waiting: Iterator[Task] = iter(tasks)
+        # The first task loads the kernels, which forked processes then have.
+        yield from (_outcome(task, task.run) for task in itertools.islice(waiting, 1))
+        waiting = itertools.chain(list(itertools.islice(waiting, 1)), waiting)  # planning may start threads
+        # A lock that another thread holds would stay locked in the copy, and only Linux's libraries allow for a fork.
+        if processes > 1 and sys.platform == "linux" and threading.active_count() == 1:
+            yield from _forked(waiting, processes)
+        yield from (_outcome(task, task.run) for task in waiting)
+
+
+def _forked(tasks: Iterator[Task], processes: int) -> Iterator[tuple[Task, Outcome]]:
+    """Run tasks in copies of this process. If one of those dies, finish what was begun here, and take no more."""
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    if multiprocessing.current_process().daemon:  # it may have no children
+        return
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _follow_parent)
+    running: deque[tuple[Task, Any]] = deque()
+
+    def oldest() -> tuple[Task, Outcome]:
+        task, future = running.popleft()
+        lost = future is None or isinstance(future.exception(), BrokenProcessPool)
+        return _outcome(task, task.run if lost else future.result)
+
+    try:
         for task in tasks:
             try:
-                outcome = task.run()
-            except Exception as error:
-                outcome = _failed(task, error)
-            yield task, outcome
+                running.append((task, pool.submit(replace(task, threads=1).run)))
+            except (BrokenProcessPool, OSError):
+                running.append((task, None))
+                break
+            if len(running) > processes:
+                yield oldest()
+        while running:
+            yield oldest()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent process, and end with it, however it ends."""
+    import multiprocessing
+
+    def watch(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
 def _on_worker(task: Task) -> Outcome:
@@ -65,7 +122,7 @@ class Cluster:
         self._client = client
         self.threads = min(client.nthreads().values(), default=1)
 
-    def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
+    def run(self, tasks: Iterable[Task], processes: int = 1) -> Iterator[tuple[Task, Outcome]]:
         """Yield each task with its outcome as it ends. Dask gives the task of a worker that dies to another."""
         from distributed import as_completed
 
@@ -81,11 +138,7 @@ class Cluster:
                 if not running:
                     return
                 task = running.pop(future := next(finished))
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    outcome = _failed(task, error)
-                yield task, outcome
+                yield _outcome(task, future.result)
         finally:
             if running and self._client.status == "running":
                 self._client.cancel(list(running))

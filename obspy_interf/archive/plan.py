@@ -34,6 +34,7 @@ from .sensors import Sensors, channel_codes
 from .settings import Settings, check_same, recipe_of
 from .tasks import Outcome, Task
 
+_MANY_DAYS = 10  # fewer gain less from several processes than it takes to start them
 _LONGEST_MARGIN = DAY // 4  # whatever the band; no run of equal values needs longer to be told from data
 
 
@@ -223,6 +224,18 @@ class Plan:
             request.memory - held, request.threads, options, sensors, len(day.numbers), day.rows, reading, autos
         )
         return allowance._replace(size=allowance.size + held)
+
+    def processes(self) -> int:
+        """Return how many days should be worked on at once, each in a process of its own.
+
+        A day of slow records is mostly Python's work, which threads cannot share.
+        """
+        files = (entry for start in self.days for entry in self.files_of(start).values())
+        if len(self.days) < _MANY_DAYS or not all(map(budget.is_light, files)):
+            return 1
+        busiest = max(self.days, key=lambda start: len(self.days[start]))
+        fitting = int(self.request.memory // self._allowance(busiest, len(self.days[busiest])).size) - 1
+        return max(min(self.request.threads, fitting, len(self.days) // 4), 1)
 
     def sources(self, start: int, ids: Collection[str] | None = None) -> dict[str, Source]:
         """Return what each sensor, or each of some, has for a day."""

@@ -76,7 +76,8 @@ class Schedule:
         """Do the work, and yield the start of each day when it is stored."""
         last_days = self._plan.last_days()
         with cannot_write(self._keeper.store):
-            for task, outcome in runner.run(replace(task, remote=self._feed.remote) for task in self.tasks()):
+            tasks = (replace(task, remote=self._feed.remote) for task in self.tasks())
+            for task, outcome in runner.run(tasks, self._plan.processes()):
                 self._report.outcome.add(outcome)
                 self._unfinished[task.start] -= 1
                 for start in [start for start, count in self._unfinished.items() if not count]:

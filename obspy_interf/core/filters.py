@@ -1,5 +1,7 @@
 """Band-pass filters and tapers. They are designed here because ``scipy.signal`` takes a second to import."""
 
+from functools import lru_cache
+
 import numpy as np
 
 _POLES = 4
@@ -17,6 +19,7 @@ def fast_length(npts: int) -> int:
     return best
 
 
+@lru_cache(16)
 def butterworth(band: tuple[float, float], delta: float) -> np.ndarray:
     """Design the four-pole Butterworth band-pass, as four biquads: gain, a1, a2. ``band`` is in Hz."""
     low, high = np.tan(np.pi * np.minimum(np.array(band) * delta, 0.4999))

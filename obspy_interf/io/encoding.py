@@ -13,18 +13,22 @@ from obspy.core.util import AttribDict
 
 from ..core.errors import InterfError, Omission
 
+_AS_THEY_ARE = {type(None), bool, int, float, str}
+
 
 def _tag(kind: str, value: Any, **more: Any) -> dict[str, Any]:
     return {"$type": kind, "value": value, **more}
 
 
 def _plain(value: Any, where: str) -> Any:
+    if type(value) in _AS_THEY_ARE:
+        return value
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufcUSMm":
         kind, array = value.dtype.kind, np.asarray(value)
         flat = array.ravel().astype(np.int64) if kind in "Mm" else array.ravel()
         shape = list(array.shape) if isinstance(value, np.ndarray) else None
         return _tag("numpy", _plain(flat.tolist(), where), dtype=array.dtype.str, shape=shape)
-    if value is None or isinstance(value, bool | int | float | str):
+    if isinstance(value, int | float | str):
         return value
     if isinstance(value, Mapping):
         if "$type" in value or not all(isinstance(key, str) for key in value):

@@ -112,7 +112,7 @@ class Conditioner:
         spans = [(*span, i) for i, setup in enumerate(sensor.setups) for span in self._recorded(setup)]
         self._spans = np.array(spans, np.int64).reshape(-1, 3).T.copy()
         self._inverses: dict[tuple[str, int], np.ndarray] = {}
-        self._sections = butterworth(band, grid.delta)
+        self._sections = butterworth((band[0], band[1]), grid.delta)
         length = taper_length(npts, band[0], grid.delta, taper)
         self._rise = ramp((np.arange(length) + 0.5) / length)
 
