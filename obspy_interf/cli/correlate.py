@@ -84,7 +84,12 @@ def _download_only(options: dict[str, Any], dry_run: bool) -> None:
 @click.option("--arcsine/--no-arcsine", default=None, help="Correct unwhitened one-bit correlations.")
 @click.option("--equalize", type=float, metavar="VELOCITY", help="Turn dominant noise directions down; a rough m/s.")
 @click.option("--pair", "pairs", nargs=2, multiple=True, metavar="A B", help="Only this pair. May be repeated.")
-@click.option("--source", multiple=True, metavar="STATION", help="Only the pairs from this source. May be repeated.")
+@click.option(
+    "--source",
+    multiple=True,
+    metavar="STATION",
+    help="Only the pairs from this source, or from a fibre's channels FIRST:STOP[:STEP]. May be repeated.",
+)
 @click.option("--distance", type=float, nargs=2, metavar="LEAST MOST", help="Only the pairs this far apart, in m.")
 @_switch("--auto", ("only",), "Also, or only, pair each sensor with itself.")
 @click.option("--auto-components", multiple=True, help="Pair each sensor with itself in these, such as ZN,ZE,NE.")

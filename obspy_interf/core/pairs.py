@@ -61,6 +61,9 @@ class Names:
             if name in self._spellings(item.what):
                 raise UnknownPairError(f"{name!r} was left out. {item}")
         known = sorted({full for ids in self._matches.values() for full in ids})
+        if known and all(map(str.isdecimal, known)):
+            first, last = min(known, key=int), max(known, key=int)
+            raise UnknownPairError(f"There is no station {name!r} among the {len(known)} from {first} to {last}.")
         listed = ", ".join(known[:10]) + ", ..." * (len(known) > 10)
         raise UnknownPairError(f"There is no station {name!r} among {listed}.{suggestion(name, self._matches)}")
 

@@ -111,6 +111,8 @@ def as_traces(stream: Any) -> list[Trace]:
     parts = [stream] if isinstance(stream, Stream | Trace) or not isinstance(stream, list | tuple) else stream
     if not all(isinstance(part, Stream | Trace) for part in parts):
         advice = "Pass its .stack()" if hasattr(stream, "stack") else "Read files with obspy.read first"
+        if isinstance(stream, np.ndarray) or type(stream).__module__.startswith("dascore"):
+            advice = "correlate_noise takes an array or one DASCore patch as a DenseArray"
         raise InterfError(f"Expected an ObsPy Stream, got {type(stream).__name__}. {advice}.")
     traces = [trace for part in parts for trace in ([part] if isinstance(part, Trace) else part)]
     if not traces:

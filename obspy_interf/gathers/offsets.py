@@ -1,16 +1,19 @@
 """One gather for a stretch of line: the pairs of each offset, averaged."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from obspy import Stream, Trace
 
-from ..core.errors import InterfError, check_number, check_range
+from ..core.errors import InterfError, Omission, check_number, check_range, warn_left_out
 from ..core.lines import pair_positions
 from ..core.traces import lag_trace, provenance
-from ..measurements.each import stack_batches
+from ..measurements.each import pair_name, pair_of, stack_batches
 from ..measurements.lags import trace_lags
+
+_ON_EDGE = 1e-6  # of a bin: offsets on its edge all go to the next, whatever their rounding
 
 
 def stack_by_offset(pairs: Any, stretch: tuple[float, float] | None = None, *, step: float | None = None) -> Stream:
@@ -36,7 +39,7 @@ def stack_by_offset(pairs: Any, stretch: tuple[float, float] | None = None, *, s
         ``stats.interf``, ``distance`` is the mean of the bin, and ``count`` is the number of its pairs.
     """
     limits = (-math.inf, math.inf) if stretch is None else check_range("stretch", stretch, "m", -math.inf)
-    traces = [trace for batch in stack_batches(pairs) for trace in batch]
+    traces, left_out = _placed([trace for batch in stack_batches(pairs) for trace in batch])
     ends = pair_positions([trace.stats.get("interf", {}) for trace in traces])
     if ends is None:
         raise InterfError("Stacking by offset needs sensors with known positions along a line, and these form none.")
@@ -50,10 +53,23 @@ def stack_by_offset(pairs: Any, stretch: tuple[float, float] | None = None, *, s
     lags, bins = _common_lags([traces[i] for i in inside]), dict[tuple[str, int], dict[Any, _Turned]]()
     for i in inside.tolist():
         pair = _Turned(traces[i], *ends[i].tolist())
-        bins.setdefault((pair.components, round(pair.offset / width)), {}).setdefault(pair.identity, pair)
+        number = math.floor(pair.offset / width + 0.5 + _ON_EDGE)
+        bins.setdefault((pair.components, number), {}).setdefault(pair.identity, pair)
     centre = float(middles[inside].mean())
     record = provenance("stack_by_offset", stretch=stretch, step=width)
-    return Stream([_mean(list(bins[key].values()), centre, lags, record) for key in sorted(bins)])
+    warn_left_out(left_out, "stats.interf.left_out")
+    shared = {"left_out": [str(item) for item in left_out]} if left_out else {}
+    return Stream([_mean(list(bins[key].values()), centre, lags, record, shared) for key in sorted(bins)])
+
+
+def _placed(traces: list[Trace]) -> tuple[list[Trace], list[Omission]]:
+    """Set aside the pairs that have no distance, unless that is all of them."""
+    known = [trace.stats.get("interf", {}).get("distance") is not None for trace in traces]
+    if not any(known):
+        return traces, []
+    unplaced = [trace for trace, own in zip(traces, known, strict=True) if not own]
+    left_out = [Omission(pair_name(pair_of(trace)), "an end has no position") for trace in unplaced]
+    return list(compress(traces, known)), left_out
 
 
 class _Turned:
@@ -89,7 +105,7 @@ def _common_lags(traces: list[Trace]) -> np.ndarray:
     return trace_lags(traces[0])
 
 
-def _mean(members: list[_Turned], centre: float, lags: np.ndarray, record: str) -> Trace:
+def _mean(members: list[_Turned], centre: float, lags: np.ndarray, record: str, shared: dict[str, Any]) -> Trace:
     """Average the pairs of one bin, each by its windows. The result runs from the middle of the stretch."""
     infos, stats = [member.trace.stats.interf for member in members], members[0].trace.stats
     weights = np.array([info.get("windows") or info.get("count") or 1 for info in infos], float)
@@ -101,4 +117,4 @@ def _mean(members: list[_Turned], centre: float, lags: np.ndarray, record: str) 
     meta |= {"source_x": centre, "source_y": 0.0, "receiver_x": centre + offset, "receiver_y": 0.0}
     for name, pick in (("starttime", min), ("endtime", max)):
         meta[name] = pick((info[name] for info in infos if info.get(name) is not None), default=None)
-    return lag_trace(data, float(lags[0]), stats.delta, meta, [*stats.get("processing", ()), record])
+    return lag_trace(data, float(lags[0]), stats.delta, meta | shared, [*stats.get("processing", ()), record])

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -15,6 +16,17 @@ from ..core.pairs import Names
 from ..core.resources import require_memory
 
 _ROUNDING = 1e-9  # a channel 200 m along a line of 0.1 m steps is within 200 m
+_RANGE = re.compile(r"(\d{1,6}):(\d{1,6})(?::(\d{1,6}))?")  # no fibre has a million channels
+
+
+def _spelled_out(name: str) -> list[str]:
+    """Return the channels that FIRST:STOP or FIRST:STOP:STEP stands for; any other name stands for itself."""
+    if ":" not in name or not name.replace(":", "").isdecimal():
+        return [name]
+    found = _RANGE.fullmatch(name)
+    if found is None or not (step := int(found[3] or 1)) or int(found[1]) >= int(found[2]):
+        raise InterfError(f"source={name!r} must be a range of indexes with both its ends, as in 0:1000:10.")
+    return list(map(str, range(int(found[1]), int(found[2]), step)))
 
 
 @dataclass(frozen=True)
@@ -40,7 +52,7 @@ class Selection:
             listed = list(self.source) if several else [self.source]
             if not listed or not all(isinstance(name, str | Integral) for name in listed):
                 raise InterfError(f"source={self.source!r} must be a station or a channel's index, or a list of them.")
-            names = tuple(dict.fromkeys(map(str, listed)))
+            names = tuple(dict.fromkeys(each for name in listed for each in _spelled_out(str(name))))
             object.__setattr__(self, "source", names if len(names) > 1 else names[0])
         if self.distance is not None:
             if np.shape(self.distance) != (2,):

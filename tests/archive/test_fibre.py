@@ -14,7 +14,7 @@ from tests.probes import assert_same
 START = np.datetime64("2021-03-01T00:13:00", "ns")  # the files cross the edge of a chunk, at 00:15
 SECONDS, LENGTH = 240, 60
 CHOICE = {"source": [4, 12], "distance": (0, 40)}
-FLAGS = ["--window", 4, "--max-lag", 0.8, "--band", 4, 20, "--source", 4, "--source", 12, "--distance", 0, 40]
+FLAGS = ["--window", 4, "--max-lag", 0.8, "--band", 4, 20, "--source", "4:13:8", "--distance", 0, 40]
 DATA, X = line(24, SECONDS)
 
 

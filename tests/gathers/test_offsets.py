@@ -45,6 +45,17 @@ def test_stations_and_their_files(tmp_path):
     np.testing.assert_allclose([peak_lag(t) for t in obspy.read(tmp_path / "g.h5")], np.arange(1, 6) / 20, atol=0.003)
 
 
+def test_wider_bins_are_even_and_unplaced_channels_are_named():
+    data, x = line(seconds=10, spacing=0.1)
+    gather = oi.stack_by_offset(oi.correlate_noise(oi.DenseArray(data, RATE, x), **OPTIONS, source=0), step=0.2)
+    assert [trace.stats.interf.count for trace in gather] == [2, 2, 2, 2, 2, 1]
+    x[4] = np.nan
+    with pytest.warns(oi.InterfWarning, match="4.*has no position"):
+        gather = oi.stack_by_offset(oi.correlate_noise(oi.DenseArray(data, RATE, x), **OPTIONS, source=0))
+    assert [round(10 * trace.stats.distance) for trace in gather] == [1, 2, 3, *range(5, 12)]
+    assert len(gather[0].stats.interf.left_out) == 1
+
+
 def test_what_is_no_line_or_no_stretch_is_refused():
     data, x = line(seconds=10)
     with pytest.raises(oi.InterfError, match=r"they run from 2\.5 to 52\.5 m"):
