@@ -109,7 +109,7 @@ class Selection:
         if self.distance is None and not self.sources:
             require_memory(60.0 * count**2, f"The pairs of {count} sensors", "Choose some with source= or pairs=.")
         for first in firsts:
-            near = ~((east - east[first]) ** 2 + (north - north[first]) ** 2 > self._furthest**2)
+            near = ~(np.hypot(east - east[first], north - north[first]) > self._furthest)
             near[first if self.sources else slice(first + 1)] = False
             partners.append(np.flatnonzero(near))
         sizes = list(map(len, partners))

@@ -89,7 +89,7 @@ def plot_svd(svd: "CorrelogramSVD", kept: np.ndarray, fig: "Figure | None") -> "
         ax.plot(kept, values[kept], "o", color=ACCENT, label="kept")
         ax.set(xlabel="Vector", ylabel=label, ylim=(0, None))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes[0, 1].legend()
+    axes[0, 1].legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
     limit = colour_limit(correlogram.data)
     versions = ((correlogram, "All vectors"), (svd.low_rank(vectors=kept.tolist()), f"Rank {len(kept)}"))
     for (rows, line), (version, title) in zip(axes[1:].T, versions, strict=True):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .style import get_axes, length_unit
+from .style import get_axes, legend_below, length_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ def plot_fk(
     reach = np.array([-1, 0, 1]) * frequencies[-1]
     for number, speed in enumerate(velocities):
         dashes = ("--", ":", "-.")[number % 3]
-        ax.plot(reach / speed * size, np.abs(reach), dashes, color="C0", linewidth=1.2, label=f"{speed:.4g} m/s")
-    if velocities:
-        ax.legend(loc="lower right")
+        if frequencies[0] / speed < np.abs(wavenumbers).max():
+            ax.plot(reach / speed * size, np.abs(reach), dashes, color="C0", linewidth=0.8, label=f"{speed:.4g} m/s")
+    legend_below(ax)
     return ax

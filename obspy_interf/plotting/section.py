@@ -12,7 +12,7 @@ from ..core.lines import pair_positions
 from ..io.shots import placed
 from ..measurements.lags import no_distance, trace_distance, trace_lags
 from ..surveys.headers import end_position
-from .style import ACCENT, DIVERGING, colour_limit, get_axes, length_unit, literal
+from .style import ACCENT, DIVERGING, colour_limit, get_axes, legend_below, length_unit, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _MOST_WIGGLES = 150  # more run together, and are drawn as an image
 _MOST_PANELS = 9
 _MOST_BINS, _MOST_LAGS = 500, 8000  # of an image: more than a page can show
-_TRACES_PER_BIN = 5  # where distances are irregular: few bins stay empty, and waves do not yet cancel
+_FEWEST_BINS = 100  # where distances are irregular; in wider bins the waves of different pairs would cancel
+_TRACES_PER_BIN = 5  # beyond that
+_BRIDGED = 0.02  # of all the distances: an empty bin this near to a full one repeats it, and wider gaps stay grey
 _MOST_NAMES = 12
 _LINE_HEIGHT = 0.03  # of the axes
 
@@ -77,8 +79,7 @@ def plot_section(
             panel.label_outer()
     if len(traces) <= _MOST_NAMES:
         _name(ax, dict.fromkeys(zip(levels.tolist(), names, strict=True)))
-    if (corner := panels[:3][-1]).get_legend_handles_labels()[0]:
-        corner.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0)
+    legend_below(panels[-1], 6 if len(panels) == 1 else 3)
     return ax
 
 
@@ -124,8 +125,8 @@ def _draw_wiggles(
     height = (np.ptp(levels) or max(levels[0], 1) / 4) / np.clip(len(traces), 6, 40)
     for number, (kind, own) in enumerate(groups.items()):
         lines = [np.column_stack([trace_lags(traces[i]), levels[i] + height * gains[i] * traces[i].data]) for i in own]
-        style = {"colors": f"C{number}", "label": kind} if len(groups) > 1 else {"colors": "k"}
-        ax.add_collection(LineCollection(lines, linewidths=0.8 if len(traces) < 40 else 0.4, **style))
+        colour, label = (f"C{number}", kind) if len(groups) > 1 else ("k", None)
+        ax.add_collection(LineCollection(lines, linewidths=0.8 if len(own) < 40 else 0.5, colors=colour, label=label))
     ax.margins(0, 0.03)
     ax.autoscale_view()
 
@@ -152,10 +153,8 @@ def _draw_image(
     span = np.ptp(distinct) or 1.0
     usual = np.median(np.diff(distinct)) if len(distinct) > 1 else span
     regular = np.abs(np.diff(distinct) / usual - np.rint(np.diff(distinct) / usual)).max(initial=0) < 0.05
-    if regular and span / usual < _MOST_BINS:
-        step = usual
-    else:
-        step = span / np.clip(len(distinct) // _TRACES_PER_BIN, 10, _MOST_BINS)
+    regular &= span / usual < _MOST_BINS
+    step = usual if regular else span / np.clip(len(distinct) // _TRACES_PER_BIN, _FEWEST_BINS, _MOST_BINS)
     bins = np.rint((levels - distinct[0]) / step).astype(int)
     axes = [trace_lags(trace) for trace in traces]
     first, last, delta = min(a[0] for a in axes), max(a[-1] for a in axes), min(t.stats.delta for t in traces)
@@ -167,17 +166,22 @@ def _draw_image(
     limit = (1.0 if normalize else colour_limit(image)) / scale
     extent = first - delta / 2, last + delta / 2, distinct[0] - step / 2, distinct[0] + (len(image) - 0.5) * step
     style: dict[str, Any] = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "aspect": "auto", "origin": "lower"}
-    ax.imshow(np.ma.masked_array(image, np.broadcast_to(counts == 0, image.shape)), extent=extent, **style)
+    full, rows = np.flatnonzero(counts), np.arange(len(image))
+    nearest = full[np.searchsorted((full[1:] + full[:-1]) / 2, rows)]
+    image = image[nearest]
+    image[np.abs(nearest - rows) > (0 if regular else _BRIDGED * len(rows))] = np.nan
+    ax.imshow(image, extent=extent, **style)
     ax.set_facecolor("0.85")
 
 
 def _mark(ax: "Axes", velocities: list[float], size: float, signed: bool, colour: str) -> None:
-    """Draw the lags of waves at these velocities, on both sides."""
-    bottom, top = ax.get_ylim()
+    """Draw the lags of waves at these velocities, on both sides. One that misses the plot is not listed."""
+    (bottom, top), (first, last) = ax.get_ylim(), ax.get_xlim()
     reach = np.array([top, 0, top, np.nan, bottom, 0, bottom][: 7 if signed else 3])
     for speed, dashes in zip(velocities, itertools.cycle(["--", ":", "-."]), strict=False):
         lags = reach * np.resize([-1, 0, 1, 0], len(reach)) * size / speed
-        ax.plot(lags, reach, dashes, color=colour, linewidth=1, label=f"{speed:.4g} m/s")
+        if max(bottom, 0) * size / speed < max(-first, last) and max(top, -bottom) * size / speed > max(first, -last):
+            ax.plot(lags, reach, dashes, color=colour, linewidth=0.7, label=f"{speed:.4g} m/s")
 
 
 def _name(ax: "Axes", names: Iterable[tuple[float, str]]) -> None:

@@ -61,12 +61,14 @@ def plot_sensors(sensors: Sequence[tuple[str, Site, bool]], ax: "Axes | None") -
     ):
         if own.any():
             ax.scatter(east[own], north[own], size, colour, marker=marker, label=label)
-    ax.margins(0.1)
+    room = 0.1 * np.ptp([east, north], axis=1)  # for the names; margins give way to a fixed aspect
+    ax.update_datalim([np.min([east, north], axis=1) - room, np.max([east, north], axis=1) + room])
+    ax.autoscale_view()
     ax.ticklabel_format(useOffset=False, style="plain")
-    if len(set(names)) <= _MOST_LABELS:
-        _label(ax, names, np.column_stack([east, north]))
     absent = (
         f"{len(sensors) - len(shown)} without such coordinates are not shown" if len(shown) < len(sensors) else None
     )
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, title=absent)
+    if len(set(names)) <= _MOST_LABELS:
+        _label(ax, names, np.column_stack([east, north]))
     return ax

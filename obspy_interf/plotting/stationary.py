@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .correlogram import draw_rows, row_axis
-from .style import ACCENT, colour_limit, get_figure, pair_title
+from .style import ACCENT, colour_limit, get_figure, legend_below, pair_title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,11 +24,10 @@ def plot_stationary(found: "StationarySources", fig: "Figure | None") -> "Figure
     shown = (found.gate > 0.5) & (np.abs(result) > 0.02 * np.abs(result).max())
     places = row_axis(correlogram)[0][found.row[shown]]
     weights.plot(found.lags[shown], places, "k.", markersize=4, label="Stationary source")
-    weights.legend(loc="upper right")
+    weights.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
     stacks.plot(found.lags, found.tapered, color="0.6", linewidth=0.8, label="Tapered")
     stacks.plot(found.lags, result, color=ACCENT, linewidth=0.9, label="Stationary")
     stacks.set(xlabel="Lag (s)", ylabel="Stack", xlim=found.lags[[0, -1]])
-    stacks.margins(y=0.25)
-    stacks.legend(loc="lower right", ncols=2, borderaxespad=0.2, frameon=False)
+    legend_below(stacks)
     rows.set_title(pair_title(correlogram.meta))
     return fig

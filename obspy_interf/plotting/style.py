@@ -28,6 +28,17 @@ def get_axes(ax: "Axes | None", size: tuple[float, float] = (8, 5)) -> "Axes":
     return get_figure(None, size).add_subplot() if ax is None else ax
 
 
+def legend_below(ax: "Axes", columns: int = 4) -> None:
+    """Put the legend, if there is anything to list, under the axes, where it covers nothing."""
+    from matplotlib.transforms import offset_copy
+
+    if not ax.get_legend_handles_labels()[0]:
+        return
+    under = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
+    placed: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+    ax.legend(ncols=columns, frameon=False, fontsize="small", columnspacing=1.2, **placed)
+
+
 def literal(text: object) -> str:
     """Return a name so that Matplotlib shows it as it is, never as mathematics."""
     return str(text).replace("$", r"\$")

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import obspy_interf as oi
+from obspy_interf.plotting.coverage import plot_coverage
 from tests.noise.test_dense import OPTIONS, RATE, VELOCITY, line
 from tests.probes import correlate
 
@@ -55,3 +56,33 @@ def test_many_traces_are_an_image_binned_by_distance():
     (image,) = oi.plot_section(oi.correlate_noise(oi.DenseArray(data, RATE, x), **OPTIONS).stack()).images
     assert image.get_extent()[2:] == pytest.approx((2.5, 147.5))
     np.testing.assert_allclose(image.get_array().argmax(axis=1), 80 + x[1:] / VELOCITY * RATE)
+
+
+def test_scattered_distances_are_not_smeared_and_wide_gaps_stay_blank():
+    distances = np.concatenate([np.random.default_rng(0).uniform(*span, 80) for span in ((1e3, 4e3), (7e3, 1e4))])
+    lags = np.linspace(-6, 6, 601)
+    pulses = [oi.Correlogram([np.sinc(5 * (lags - d / 2000))], lags, meta={"distance": d}).stack() for d in distances]
+    (image,) = oi.plot_section(pulses).images
+    rows, edges = image.get_array(), np.linspace(*image.get_extent()[2:], len(image.get_array()) + 1)
+    levels, blank = (edges[1:] + edges[:-1]) / 2, rows.mask.all(axis=1)
+    assert blank[(levels > 4.3) & (levels < 6.7)].all() and not blank[(levels < 3.9) | (levels > 7.1)].any()
+    np.testing.assert_allclose(lags[rows[~blank].argmax(axis=1)], levels[~blank] / 2, atol=0.12)
+
+
+def test_legends_cover_no_data_and_list_only_what_is_on_the_plot():
+    data, x = line(seconds=10)
+    gather = oi.correlate_noise(oi.DenseArray(data, RATE, x), **OPTIONS, source=0).stack()
+    for ax, listed in (
+        (oi.plot_section(PAIRS.stack(), velocity=(2000, 100)), "2000 m/s"),
+        (oi.fk_spectrum(gather).plot(velocity=250), "250 m/s"),
+    ):
+        ax.figure.draw_without_rendering()
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == [listed]
+        assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+
+
+def test_coverage_puts_the_channels_of_a_fibre_in_order():
+    days = np.array(["2020-01-01"], "M8[ns]")
+    ax = plot_coverage(["1", "10", "2"], days, np.timedelta64(1, "D"), np.array([[0.1], [1], [0.2]]))
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["1", "2", "10"]
+    np.testing.assert_allclose(ax.collections[0].get_array().ravel(), [10, 20, 100])
