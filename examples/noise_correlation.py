@@ -1,6 +1,6 @@
 """Rayleigh and Love waves from ambient noise.
 
-Two hours of noise from all round, on a line of three-component stations. Rayleigh waves come out on ZZ and Love waves
+Six hours of noise from all round, on a line of three-component stations. Rayleigh waves come out on ZZ and Love waves
 on TT, each at its own velocity.
 """
 
@@ -11,12 +11,19 @@ from scipy.signal import hilbert
 import obspy_interf as oi
 
 VELOCITIES = {"ZZ": 2000, "TT": 2600}
-positions = [(x, 0.4 * x) for x in (0, 5e3, 9e3, 14e3, 18e3, 23e3, 27e3)]
-waves = {"velocity": VELOCITIES["ZZ"], "love_velocity": VELOCITIES["TT"], "band": (0.15, 1.2)}
-stream, inventory = oi.synthetic.noise_array(positions, **waves, duration=7200, sampling_rate=10, azimuths=range(360))
+positions = [(x, 0.4 * x) for x in (0, *np.arange(4e3, 18e3, 1.1e3))]
+waves = {"velocity": VELOCITIES["ZZ"], "love_velocity": VELOCITIES["TT"], "band": (0.15, 1.1)}
+stream, inventory = oi.synthetic.noise_array(positions, **waves, duration=21600, sampling_rate=4)
 
 pairs = oi.correlate_noise(
-    stream, inventory, window=200, max_lag=25, band=(0.2, 1), components=("ZZ", "TT"), source="S00"
+    stream,
+    inventory,
+    window=200,
+    max_lag=20,
+    band=(0.2, 1),
+    normalize="adaptive",
+    components=("ZZ", "TT"),
+    source="S00",
 )
 stacks = pairs.stack()
 
@@ -26,5 +33,5 @@ for ax, (components, true) in zip(axes, VELOCITIES.items(), strict=True):
     lags = [abs(trace.times("timestamp")[np.abs(hilbert(trace.data)).argmax()]) for trace in section]
     velocity = np.median([trace.stats.interf.distance / lag for trace, lag in zip(section, lags, strict=True)])
     print(f"{components}: {velocity:.0f} m/s (true: {true})")
-    oi.plot_section(section, ax, velocity=true, scale=0.7).set_title(components)
+    oi.plot_section(section, ax, velocity=true, scale=0.55).set_title(components)
 fig.savefig("noise_correlation.png")

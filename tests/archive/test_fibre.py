@@ -127,6 +127,18 @@ def test_a_restart_between_samples_is_shifted_not_snapped(tmp_path):
         assert peak_lag(ours) == pytest.approx(ours.stats.interf.offset / VELOCITY, abs=0.04 / RATE)
 
 
+def test_a_file_at_another_rate_is_resampled(tmp_path):
+    folder = write(tmp_path / "in", [0, 1, 3])
+    times = START + np.timedelta64(2 * LENGTH, "s") + np.arange(2 * LENGTH * RATE) * np.timedelta64(5, "ms")
+    doubled = 2 * np.fft.irfft(np.fft.rfft(DATA), 2 * DATA.shape[1])[:, 4 * LENGTH * RATE :][:, : len(times)]
+    patch = dascore.Patch(doubled, coords={"distance": X, "time": times}, dims=("distance", "time"))
+    dascore.write(patch, folder / "fast.h5", "DASDAE")
+    store = oi.correlate_archive(folder, out=tmp_path / "out", **OPTIONS, **CHOICE, normalize="none")
+    for ours, theirs in zip(store.stack(), in_memory(normalize="none"), strict=True):
+        assert ours.stats.interf.windows == theirs.stats.interf.windows
+        assert_same(ours, theirs, 5e-3)
+
+
 def test_what_does_not_apply_is_refused(files, tmp_path):
     obspy.read().write(tmp_path / "station.mseed")
     for inputs, flags, message in (
