@@ -15,6 +15,8 @@ import pytest
 
 import obspy_interf as oi
 from obspy_interf.cli import main
+from tests.archives import command
+from tests.core.test_summary import summary_of
 from tests.fdsn_server import serve
 from tests.probes import seismometer, through
 
@@ -34,9 +36,16 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
 
 
+def commands(page):
+    lines = [line for block in blocks(page, "console") for line in block.replace("\\\n", " ").splitlines()]
+    return [shlex.split(line)[1:] for line in lines if line.startswith("obspy-interf ")]
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_example(script, capsys):
-    runpy.run_path(script, run_name="__main__")
+    for value in runpy.run_path(script, run_name="__main__").values():
+        if type(value).__module__.startswith("obspy_interf") and hasattr(value, "_repr_html_"):
+            assert summary_of(value)
     assert re.search(r"\d", capsys.readouterr().out)
     assert Path(f"{script.stem}.png").stat().st_size > 10_000
     assert f"figures/{script.stem}.png" in (ROOT / "docs/gallery.md").read_text()
@@ -47,17 +56,17 @@ def test_page(page):
     namespace = {}
     for number, code in enumerate(blocks(page, "python")):
         exec(compile(code, f"{page.name}, block {number}", "exec"), namespace)
+    for words in commands(page) if page.stem.startswith("tutorial") else ():
+        result = command(*words)
+        assert result.exit_code == 0, (words, result.output)
     for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
         assert (page.parent / target).exists(), target
 
 
 def test_commands_in_the_manual_use_flags_that_exist():
-    lines = [
-        line for page in PAGES for block in blocks(page, "console") for line in block.replace("\\\n", " ").splitlines()
-    ]
-    commands = [shlex.split(line)[1:] for line in lines if line.startswith("obspy-interf ")]
-    assert len(commands) > 10
-    for name, *words in commands:
+    every = [words for page in PAGES for words in commands(page)]
+    assert len(every) > 10
+    for name, *words in every:
         flags = {flag for option in main.commands[name].params for flag in option.opts + option.secondary_opts}
         assert {word for word in words if word.startswith("--")} <= flags, name
 
