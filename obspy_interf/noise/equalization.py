@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..core.errors import InterfError, Omission
 from ..core.geometry import Site, paths
@@ -15,6 +16,7 @@ from .spectra import Spectra
 _UNFIT = "the stations of this day cannot be equalized. "
 _MATRIX_BYTES = 160.0  # of the matrices at one frequency, for each ordered pair of stations
 _WORKING_SHARE = 1.0  # of the spectra: at most a sixth of the bins are filtered at a time, in about six copies
+_THREADED_STATIONS = 200  # on smaller matrices threads only wait for each other, and on a busy machine for long
 
 
 def working_bytes(sensors: int, windows: int, options: NoiseOptions) -> float:
@@ -63,8 +65,9 @@ class Equalization:
             left_out.append(_drop(spectra, run, f"under {LEAST_STATIONS} stations are too few to equalize"))
         days = self._options.periods(spectra.numbers, self._options.least_period)
         parts = np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1)
-        for places in progress(parts, len(parts), label):
-            left_out += self._day(spectra, places)
+        with threadpool_limits(1 if len(self._placed) < _THREADED_STATIONS else None, "blas"):
+            for places in progress(parts, len(parts), label):
+                left_out += self._day(spectra, places)
         return left_out
 
     def _day(self, spectra: Spectra, places: np.ndarray) -> list[Omission]:

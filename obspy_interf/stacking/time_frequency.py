@@ -46,7 +46,8 @@ def _coherence(spectra: np.ndarray, weights: np.ndarray, voice: int) -> np.ndarr
     windowed = spectra[:, near] * _gaussian(near - voice, voice).astype(np.float32)
     signal = np.fft.ifft(windowed, 1 << (_TIMES * voice).bit_length(), norm="ortho")
     size = np.abs(signal)
-    return np.abs(weights.astype(np.complex64) @ (signal * (1 / np.where(size > 1e-30, size, np.inf))))
+    shares = weights.astype(np.float32)[:, None] / np.where(size > 1e-30, size, np.inf)
+    return np.abs((signal * shares).sum(axis=0))  # as a matrix product, it would wake threads for each voice
 
 
 def _smoothed(values: np.ndarray, voice: int, nfft: int) -> np.ndarray:
