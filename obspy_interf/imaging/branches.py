@@ -15,7 +15,10 @@ from .mean_curve import Reference
 _SURE = 0.95  # the probability from which a branch is not in doubt
 _BRANCHES = np.arange(-5, 5.1, 0.5)  # tried, about that nearest the reference: with more in reach, none is sure
 _UPRIGHT = _BRANCHES % 1 == 0  # the others are those of a pair with one station upside down
-_REVERSED = 0.01  # how likely that is, before the data have spoken
+_REVERSED = 0.01  # how likely that is for a station, before the data have spoken
+_HALF_OFF = 0.003  # and for a stretch on its own, which bounds what one stretch can say against its stations
+_FLAT = 0.02, 0.3  # slopes of log velocity against log frequency: next to no dispersion, and strong dispersion
+_SLIPPED = 0.4, 4.0, 0.015  # a stretch has lost a cycle once it gains so many, and so many spreads of at least this
 _SPREADS = 0.02 * 1.5 ** np.arange(7)  # tried, for how far paths lie from the reference: from shields to basins
 _DRIFTS = 0.0125 * 2.0 ** np.arange(5)  # tried, for how much that changes over a factor e of frequency
 _USUAL = 0.045  # for either, before the array has spoken, give or take a factor of two
@@ -26,7 +29,8 @@ _UNKNOWN_SLOPE = 0.25  # of log velocity against log frequency, beyond the ends 
 _SHORT = 5.0  # in radians: the path at which the two sides overlap enough to turn the phase by a radian
 _END = 1.5  # frequencies: a stretch ends where the wave is lost, so it is trusted to a radian there, and better inside
 _INNER = 0.2  # in radians: what is trusted better than this goes into the mean curve
-_GROUP_OVER_PHASE = (0.4, 1.15)  # the ratios of the two velocities that layered earths give
+_GROUP_OVER_PHASE = (0.4, 1.15)  # the ratios of the two velocities that layered earths usually give
+_STEEPEST = 0.2, 0.015  # soft ground on rock gives a ratio down to the first, and the second is how often
 _ALONE_FROM = 1.2  # the periods of travel from which a group delay is good enough for those ratios
 _FASTER_STILL = 1.3  # without a reference, a branch may pass the fastest trial by this factor at its lowest frequency
 _ROUNDS = 3  # each carries the mean curve, and a pair's sure branches, on to further frequencies
@@ -54,11 +58,25 @@ class Phases(NamedTuple):
 
 
 class Branches(NamedTuple):
-    """The whole cycles to add to each stretch, as (pairs, stretches); NaN where in doubt, and for stretch 0."""
+    """The whole cycles to add to each stretch, as (pairs, stretches); NaN where in doubt, and for stretch 0.
+
+    ``reversed`` numbers the stations that are upside down. ``slips`` has for each pair the frequency from which it has
+    lost a cycle, and the stretch that has.
+    """
 
     cycles: np.ndarray
     reference: Reference | None
     offset: float
+    reversed: np.ndarray
+    slips: np.ndarray
+
+
+class _Verdict(NamedTuple):
+    """Each stretch's cycles or NaN, the log likelihood of them all, and each station's chance of being reversed."""
+
+    cycles: np.ndarray
+    fit: float
+    reversed: np.ndarray
 
 
 def _student(misses: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -79,10 +97,11 @@ def _nearest_known(values: np.ndarray, axis: np.ndarray) -> tuple[np.ndarray, np
 class _Stretches:
     """Every stretch of every pair, and its possible branches."""
 
-    def __init__(self, phases: Phases, trials: np.ndarray) -> None:
+    def __init__(self, phases: Phases, ends: np.ndarray, trials: np.ndarray) -> None:
         self.phases, self.trials, width = phases, trials, int(phases.stretch.max()) + 1
         codes = np.unique((np.arange(len(phases.stretch))[:, None] * width + phases.stretch)[phases.stretch > 0])
         self.pairs, self.numbers = np.divmod(codes, width)
+        self.ends, self.stations = ends[self.pairs], int(ends.max()) + 1
         self.inside = phases.stretch[self.pairs] == self.numbers[:, None]
         self.logs = np.log(phases.frequencies)
         depth = np.minimum(np.cumsum(self.inside, axis=1), np.cumsum(self.inside[:, ::-1], axis=1)[:, ::-1])
@@ -113,16 +132,30 @@ class _Stretches:
         hertz, pair = phases.frequencies[usable[seed]], self.pairs[seed]
         whole = phases.phase[pair, usable[seed]] + 2 * np.pi * cycles[:, None]
         curves = 2 * np.pi * hertz * phases.distances[pair] / radians_gone(whole, phases.components)
-        possible = (radians > _GROUP_OVER_PHASE[0] * group[seed]) & (radians < _GROUP_OVER_PHASE[1] * group[seed])
+        possible = (radians > _STEEPEST[0] * group[seed]) & (radians < _GROUP_OVER_PHASE[1] * group[seed])
         possible &= (curves[:, 0] > self.trials.min()) & (curves[:, 0] < _FASTER_STILL * self.trials.max())
-        references, nothing = [Reference(hertz, curve) for curve in curves[possible]], np.full(len(first), np.nan)
-        fits = np.array([self.guided(tried, phases.phase * np.nan, nothing)[1] for tried in references])
-        if not references or (belief := np.exp(fits - fits.max())).max() < _SURE * belief.sum():
+        if not possible.any():
             return None
-        return references[fits.argmax()]
+        references, nothing = [Reference(hertz, curve) for curve in curves[possible]], np.full(len(first), np.nan)
+        fits = np.array([self.guided(tried, phases.phase * np.nan, nothing).fit for tried in references])
+        fits += np.where(radians[possible] > _GROUP_OVER_PHASE[0] * group[seed], 0, np.log(_STEEPEST[1]))
+        best, belief = fits.argmax(), np.exp(fits - fits.max())
+        if len(hertz) > 1:
+            # Half a cycle gives a flat curve a slope and a bend. That both should be the Earth's is a coincidence.
+            slopes = np.diff(np.log(curves[possible])) / np.diff(np.log(hertz))
+            slopes = np.sqrt(np.mean(slopes**2, axis=1)).clip(*_FLAT)
+            belief *= np.where((cycles[possible] - cycles[possible][best]) % 1, slopes[best] / slopes, 1).clip(1) ** 2
+        return references[best] if belief[best] >= _SURE * belief.sum() else None
 
-    def guided(self, reference: Reference, sure: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, float]:
-        """Settle the stretches of which one branch is far the likeliest. Also return the log likelihood of all.
+    def _polarities(self, weights: np.ndarray, some: slice) -> tuple[float, np.ndarray]:
+        """Return the log likelihood of some stretches if all stations are upright, and each one's log odds if not."""
+        whole, half = weights @ _UPRIGHT, weights @ ~_UPRIGHT
+        upright, turned = (np.log(a + _HALF_OFF * b + _NONE_OF_THEM) for a, b in ((whole, half), (half, whole)))
+        odds = np.bincount(self.ends[some].ravel(), np.repeat(turned - upright, 2), self.stations)
+        return float(upright.sum()), odds + np.log(_REVERSED)
+
+    def guided(self, reference: Reference, sure: np.ndarray, earlier: np.ndarray) -> _Verdict:
+        """Settle the stretches of which one branch is far the likeliest.
 
         ``sure`` are the velocities known so far, and ``earlier`` the cycles that gave them.
         """
@@ -140,7 +173,7 @@ class _Stretches:
         level = np.log(expected[rows, first, None] / radians)
         drift = np.log(expected[rows, last, None] / self._radians(last, cycles)) - level
         # The share of the range of velocities that falls to each branch.
-        shares = np.where(_UPRIGHT, 1, _REVERSED) * (radians > np.pi) * 2 * np.pi / radians
+        shares = (radians > np.pi) * 2 * np.pi / radians
         own, gap = (part[pairs, first, None] for part in _nearest_known(anomalies, self.logs))
         gap = np.where(np.isnan(earlier)[:, None], gap, np.inf)  # a stretch is no witness for itself
         vague = (unknown[first] ** 2 + noise[rows, first] ** 2)[:, None]
@@ -159,16 +192,19 @@ class _Stretches:
 
         models = [(spread, wander) for spread in _SPREADS for wander in _DRIFTS]
         sample = slice(None, None, len(rows) // _LEARN_FROM + 1)
-        fits = np.array([np.log(weights(*model, sample).sum(axis=1) + _NONE_OF_THEM).sum() for model in models])
+        tried = (self._polarities(weights(*model, sample), sample) for model in models)
+        fits = np.array([fit + np.logaddexp.reduce(odds, initial=0) for fit, odds in tried])
         fits -= 0.5 * np.sum(np.log2(np.array(models) / _USUAL) ** 2, axis=1)
-        belief, chances = np.exp(fits - fits.max()), np.zeros(cycles.shape)
+        belief, chances, upside_down = np.exp(fits - fits.max()), np.zeros(cycles.shape), np.zeros(self.stations)
         for model, share in zip(models, belief / belief.sum(), strict=True):
             if share > 1e-3:
                 found = weights(*model, slice(None))
+                upside_down += share * (1 + np.tanh(self._polarities(found, slice(None))[1] / 2)) / 2
+                found *= np.where(_UPRIGHT, 1, _HALF_OFF)
                 chances += share * found / (found.sum(axis=1, keepdims=True) + _NONE_OF_THEM)
-        chances *= _UPRIGHT
+        chances *= _UPRIGHT * (1 - upside_down[self.ends].max(axis=1, keepdims=True))
         settled = np.where(chances.max(axis=1) >= _SURE, cycles[rows, chances.argmax(axis=1)], np.nan)
-        return settled, float(fits.max() + np.log(belief.sum()))
+        return _Verdict(settled, float(fits.max() + np.log(belief.sum())), upside_down)
 
     def table(self, cycles: np.ndarray) -> np.ndarray:
         """Arrange the stretches' cycles by pair and number."""
@@ -185,6 +221,22 @@ class _Stretches:
         whole, inner = self.whole_phase(cycles), np.zeros(self.phases.stretch.shape, bool)
         np.logical_or.at(inner, self.pairs, self.inside & (self.at_ends < _INNER))
         return np.where(inner & (whole > _SHORT), self.phases.velocities(whole), np.nan)
+
+    def slips(self, cycles: np.ndarray, reference: Reference) -> np.ndarray:
+        """Find where stretches run ahead of the others. They have skipped a slow wave that the filters cannot part."""
+        hertz, whole = self.phases.frequencies, self.whole_phase(cycles)
+        anomalies = np.log(self.phases.velocities(whole) / reference(hertz))
+        known = self.inside & (whole > _SHORT)[self.pairs] & (reference.beyond(hertz) == 0)
+        first, spreads = known.argmax(axis=1), _spread_by_frequency(anomalies)
+        spreads = np.interp(self.logs, self.logs[spreads > 0], spreads[spreads > 0]) if spreads.any() else _USUAL
+        gains = anomalies[self.pairs] - np.maximum(anomalies[self.pairs, first, None], 0)
+        ahead = known & (gains > _SLIPPED[1] * np.maximum(spreads, _SLIPPED[2]))
+        ahead &= np.expm1(gains) * whole[self.pairs] > 2 * np.pi * _SLIPPED[0]
+        slips = np.full((len(whole), 2), np.inf)
+        for row in np.flatnonzero(ahead.any(axis=1)):  # it began where the stretch was last level with the others
+            level = np.flatnonzero((known[row] & (gains[row] < _SLIPPED[2]))[: ahead[row].argmax()])
+            slips[self.pairs[row]] = hertz[level[-1] if level.size else first[row]], self.numbers[row]
+        return slips
 
 
 def _spread_by_frequency(anomalies: np.ndarray) -> np.ndarray:
@@ -226,17 +278,20 @@ def _common_offset(phases: Phases, whole: np.ndarray) -> float:
     return float(offset)
 
 
-def choose_branches(phases: Phases, reference: Reference | None, trials: np.ndarray) -> Branches:
-    """Settle every stretch that can be, starting from a reference if there is one."""
-    stretches = _Stretches(phases, trials)
+def choose_branches(phases: Phases, ends: np.ndarray, reference: Reference | None, trials: np.ndarray) -> Branches:
+    """Settle every stretch that can be, starting from any reference. ``ends`` numbers each pair's two stations."""
+    stretches = _Stretches(phases, ends, trials)
     cycles = np.full(len(stretches.pairs), np.nan)
-    if len(cycles) and reference is None:
-        reference = stretches.own_reference()
-    if len(cycles) and reference is not None:
-        for _ in range(_ROUNDS):
-            sure = stretches.sure_velocities(cycles)
-            reference = _corrected(reference, phases.frequencies, sure)
-            cycles = stretches.guided(reference, sure, cycles)[0]
+    nothing = Branches(stretches.table(cycles), None, 0.0, np.empty(0, int), np.full((len(ends), 2), np.inf))
+    if not len(cycles) or (reference := reference or stretches.own_reference()) is None:
+        return nothing._replace(reference=reference)
+    for _ in range(_ROUNDS):
+        sure = stretches.sure_velocities(cycles)
+        reference = _corrected(reference, phases.frequencies, sure)
+        earlier, (cycles, _, upside_down) = cycles, stretches.guided(reference, sure, cycles)
+        if np.array_equal(cycles, earlier, equal_nan=True):
+            break
     if abs(offset := _common_offset(phases, stretches.whole_phase(cycles))) > 2 * np.pi * _CONTRADICTION:
-        return Branches(stretches.table(cycles * np.nan), None, 0.0)
-    return Branches(stretches.table(cycles), reference, offset)
+        return nothing
+    upside_down = np.flatnonzero(upside_down > _SURE)
+    return Branches(stretches.table(cycles), reference, offset, upside_down, stretches.slips(cycles, reference))

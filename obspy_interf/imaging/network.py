@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..core.traces import provenance
 from ..maps.grid import pair_points
 from ..measurements.each import pair_name
 from .bessel import BENDS, check_phase
+from .clocks import mistimed
 from .curves import DispersionCurves
 from .directions import screen_directions
 from .group import Options, follow_group, pick_group
@@ -29,12 +30,18 @@ _SAMPLE = 150  # pairs of each kind of components that the mean curve is made fr
 _AT_A_TIME = 1500  # pairs in memory: about 100 MB with their substacks
 _PER_TASK = 16  # pairs handed to a thread at once, as one takes less time than the handing over
 _PHASE_OVER_GROUP = 1.5  # how far past the fastest group velocity the mean phase velocity is sought
+_NARROWEST = 2  # the ratio of the ends of a band in which one cycle can be told from the next
+_MOST_NAMED = 10  # stations in one caution
 
 Guides = Mapping[str, Reference | None]
 
 
 def _components(key: Key) -> str:
     return key[2] or "ZZ"
+
+
+def _has_any(key: Key, stations: Collection[str]) -> bool:
+    return key[0] in stations or key[1] in stations
 
 
 class _Network:
@@ -60,6 +67,7 @@ class _Network:
         numbers = {key: number for number, key in enumerate(self.keys) if key[0]} if kind == "phase" else {}
         partners = {n: numbers.get((*self.keys[n][:2], PARTNERS.get(self.keys[n][2], "none"))) for n in self.chosen}
         self.partners = {number: partner for number, partner in partners.items() if partner is not None}
+        self._needed = sorted({*self.chosen, *self.partners.values()})
 
     def _wanted(self, key: Key) -> bool:
         if _components(key) not in self.components:
@@ -90,13 +98,25 @@ class _Network:
         for number in set(missing) - set(self._held):
             self._held[number], self.failed[number] = None, Omission(pair_name(self.keys[number]), "it has no data")
 
-    def samples(self) -> dict[str, list[Stack]]:
-        """Return some usable stacks of each kind of components that is measured, or that is a partner of one."""
-        needed, kinds = sorted({*self.chosen, *self.partners.values()}), dict[str, list[int]]()
-        for number in np.random.default_rng(0).permutation(needed).tolist():
+    def _read(self, numbers: Sequence[int]) -> Mapping[int, Stack | None]:
+        """Return these pairs among others: all, if they fit in memory, so that none is read twice."""
+        self._hold(self._needed if len(self._needed) <= _AT_A_TIME else numbers)
+        return self._held
+
+    def clocks(self, guides: Guides, velocities: np.ndarray) -> dict[str, float]:
+        """Return the stations whose clocks are off, in s. Only the band that has a mean curve counts, if any has."""
+        known = [hertz for guide in guides.values() if guide for hertz in guide.frequencies[[0, -1]].tolist()]
+        band = (min(known), max(known)) if known and max(known) > _NARROWEST * min(known) else (0, 1e9)
+        keys = {n: key for n in self.chosen if all((key := self.keys[n])[:2]) and _components(key) in BENDS}
+        return mistimed(keys, self._read, band, velocities)
+
+    def samples(self, without: Collection[str]) -> dict[str, list[Stack]]:
+        """Return some usable stacks of each kind of components that is needed, if possible without some stations."""
+        kinds, numbers = dict[str, list[int]](), np.random.default_rng(0).permutation(self._needed).tolist()
+        for number in [n for n in numbers if not _has_any(self.keys[n], without)] or numbers:
             kinds.setdefault(_components(self.keys[number]), []).append(number)
-        self._hold(needed if len(needed) <= _AT_A_TIME else [n for kind in kinds.values() for n in kind[:_SAMPLE]])
-        found = {name: [stack for n in kind if (stack := self._held.get(n))][:_SAMPLE] for name, kind in kinds.items()}
+        held = self._read([number for kind in kinds.values() for number in kind[:_SAMPLE]])
+        found = {name: [stack for n in kind if (stack := held.get(n))][:_SAMPLE] for name, kind in kinds.items()}
         return {name: stacks for name, stacks in found.items() if stacks}
 
     def each(self, measure: Callable[[Stack, str, Stack | None], Any]) -> Iterator[tuple[Key, Any, Any]]:
@@ -159,10 +179,10 @@ def _mean_curve(
     return phase and phase.group
 
 
-def _guides(network: _Network, reference: Any, options: Options) -> tuple[np.ndarray, Guides]:
+def _guides(network: _Network, reference: Any, options: Options, faulty: Collection[str]) -> tuple[np.ndarray, Guides]:
     """Return the lattice of frequencies that all pairs share, and a curve to guide each kind of components."""
     guides: dict[str, Reference | None] = {**_given_guides(reference, network.components, options.frequencies)}
-    if not (samples := network.samples()):
+    if not (samples := network.samples(faulty)):
         raise network.nothing()
     hertz = lattice([stack for sample in samples.values() for stack in sample], options.velocities)
     for name in samples.keys() - guides.keys():
@@ -171,13 +191,21 @@ def _guides(network: _Network, reference: Any, options: Options) -> tuple[np.nda
 
 
 def _on_branches(
-    found: Sequence[Any], kinds: np.ndarray, options: Options, frequencies: np.ndarray, guides: Guides
+    found: Sequence[Any], keys: Sequence[Key], options: Options, frequencies: np.ndarray, guides: Guides
 ) -> tuple[Picks, list[str]]:
     """Return the picks of each pair once its phase is on a branch, and what users should know about them."""
-    picks, cautions = dict[int, Any](), list[str]()
+    picks, cautions, kinds = dict[int, Any](), list[str](), np.array(list(map(_components, keys)))
     for name in dict.fromkeys(kinds.tolist()):
         rows = np.flatnonzero(kinds == name).tolist()
-        chosen, branches = pick_phases([found[row] for row in rows], name, options, frequencies, guides.get(name))
+        names = [end or f"an end of pair {row}" for row in rows for end in keys[row][:2]]
+        stations, ends = np.unique(names, return_inverse=True)
+        own = [found[row] for row in rows]
+        chosen, branches = pick_phases(own, ends.reshape(-1, 2), name, options, frequencies, guides.get(name))
+        if branches.reversed.size:
+            cautions.append(
+                f"The {name} phases of {_some(stations[branches.reversed].tolist())} are half a cycle off, as when a "
+                "sensor is reversed, and are not valid: see check_stations."
+            )
         picks |= dict(zip(rows, zip(*chosen, strict=True), strict=True))
         if branches.reference is None and branches.cycles.shape[1] > 1:
             cautions.append(
@@ -189,6 +217,10 @@ def _on_branches(
                 "which biases short pairs and counts in their uncertainty. Noise along a line of stations gives +45°."
             )
     return Picks(*map(np.array, zip(*(picks[row] for row in range(len(found))), strict=True))), cautions
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
 
 
 def _say(cautions: Sequence[str], lost: Sequence[Omission]) -> None:
@@ -242,7 +274,9 @@ def dispersion_curves(
     min_snr = _MIN_SNR[kind] if min_snr is None else min_snr
     options = Options.checked(frequencies, velocities, "both", None, min_wavelengths, min_snr)
     network = _Network(stacks, components, kind)
-    hertz, guides = _guides(network, reference, options)
+    hertz, guides = _guides(network, reference, options, ())
+    if clocks := network.clocks(guides, options.velocities):
+        hertz, guides = _guides(network, reference, options, clocks)
 
     def follow(stack: Stack, name: str, partner: Stack | None) -> Any:
         if kind == "phase":
@@ -253,13 +287,23 @@ def dispersion_curves(
     kinds = np.array(list(map(_components, keys)))
     distances, azimuths = (np.array([meta.get(name) for meta in metas], float) for name in ("distance", "azimuth"))
     asked = Ridge(*np.stack([ridge.asked for ridge in ridges] if kind == "phase" else ridges, axis=1))
+    timely = np.array([not _has_any(key, clocks) for key in keys])
     if kind == "phase":
-        picks, cautions = _on_branches(ridges, kinds, options, hertz, guides)
+        for row in np.flatnonzero(~timely):  # so that they have no say in the branches of others
+            Ridge(*ridges[row].on_lattice).stretch[:] = 0
+        picks, cautions = _on_branches(ridges, keys, options, hertz, guides)
     else:
         picks, cautions = pick_group(asked, distances[:, None], options), []
+    if clocks:
+        picks.valid[~timely] = False
+        cautions.append(
+            f"The pairs of {_some([f'{station} ({lag:+.3g} s)' for station, lag in clocks.items()])} are not symmetric "
+            "about zero lag, as when a clock is off by so much, and are not valid: see check_stations."
+        )
     speeds = distances[:, None] / np.where((asked.stretch > 0) & (asked.time > 0), asked.time, np.nan)
     for name in network.components:
-        cautions += filter(None, [screen_directions(picks, speeds, np.flatnonzero(kinds == name), azimuths, name)])
+        rows = np.flatnonzero(kinds == name)
+        cautions += filter(None, [screen_directions(picks, speeds, rows, azimuths, keys, kind, name)])
     if not picks.valid.any() and not cautions:
         cautions.append("No pick is valid: check the frequencies, the velocities, and .snr and .wavelengths.")
     _say(cautions, network.lost)

@@ -80,11 +80,20 @@ def _phases(components: str, frequencies: np.ndarray, distances: np.ndarray, row
 
 
 def pick_phases(
-    found: Sequence[PairPhase], components: str, options: Options, lattice: np.ndarray, guide: Reference | None
+    found: Sequence[PairPhase],
+    ends: np.ndarray,
+    components: str,
+    options: Options,
+    lattice: np.ndarray,
+    guide: Reference | None,
 ) -> tuple[Picks, Branches]:
-    """Put the pairs of one kind of components on their branches, and judge each pick."""
+    """Put the pairs of one kind of components on their branches, and judge each pick.
+
+    ``ends`` numbers the two stations of each pair.
+    """
     hertz, trials, distances = options.frequencies, options.velocities, np.array([pair.distance for pair in found])
-    branches = choose_branches(_phases(components, lattice, distances, [p.on_lattice for p in found]), guide, trials)
+    on_lattice = _phases(components, lattice, distances, [pair.on_lattice for pair in found])
+    branches = choose_branches(on_lattice, ends, guide, trials)
     asked = _phases(components, hertz, distances, [pair.asked for pair in found])
     cycles = np.take_along_axis(branches.cycles, asked.stretch * (asked.stretch < branches.cycles.shape[1]), 1)
     scale, sure = 2 * np.pi * np.outer(distances, hertz), np.isfinite(cycles)
@@ -92,6 +101,7 @@ def pick_phases(
     nearest = scale / branches.reference(hertz) if branches.reference else 2 * np.pi * hertz * asked.time
     guess = np.rint((outgoing_phase(nearest, components) - asked.phase) / (2 * np.pi))
     radians = radians_gone(asked.phase + 2 * np.pi * np.where(sure, cycles, guess), components)
+    sure &= (hertz < branches.slips[:, :1]) | (asked.stretch != branches.slips[:, 1:])
     mixed = np.array([pair.mixed for pair in found])[:, None] * _OTHER_WAVE / radians
     error = np.where(sure, np.sqrt(asked.error**2 + mixed**2 + branches.offset**2), np.pi)
     velocity, snr, wavelengths = (

@@ -69,11 +69,11 @@ class Stack:
         """The last lag, in s."""
         return self.start + (self.data.shape[1] - 1) * self.delta
 
-    def spectra(self, reach: float, odd: bool = False) -> Spectra:
-        """Transform the lags within ``reach`` s of zero. With ``odd``, negative lags change sign first."""
+    def spectra(self, reach: float, odd: bool = False, rows: int | None = None) -> Spectra:
+        """Transform the lags within ``reach`` s of zero, in so many ``rows``. ``odd`` negates negative lags first."""
         reach = self.delta * 2 ** (math.ceil(4 * math.log2(reach / self.delta)) / 4)  # few lengths, so few FFT plans
         first = max(math.ceil((-reach - self.start) / self.delta), 0)
-        data = self.data[:, first : max(int((reach - self.start) / self.delta) + 1, first + 2)].astype(np.float32)
+        data = self.data[:rows, first : max(int((reach - self.start) / self.delta) + 1, first + 2)].astype(np.float32)
         start = self.start + first * self.delta
         end = start + (data.shape[1] - 1) * self.delta
         nfft = _fast_length(int(_PERIOD * max(end, -start) / self.delta) + 2)
