@@ -35,7 +35,7 @@ _ALONE_FROM = 1.2  # the periods of travel from which a group delay is good enou
 _FASTER_STILL = 1.3  # without a reference, a branch may pass the fastest trial by this factor at its lowest frequency
 _ROUNDS = 3  # each carries the mean curve, and a pair's sure branches, on to further frequencies
 _FEWEST_FOR_MEDIAN = 8  # pairs, to correct a reference
-_LEARN_FROM = 2000  # stretches: enough to fix two numbers
+_LEARN_FROM = 400  # stretches: enough to fix two numbers
 _OFFSET = 0.08  # in cycles: a common offset beyond this is warned of; sources in line with the pairs give an eighth
 _CONTRADICTION = 0.35  # in cycles: no noise gives such an offset, so long and short pairs are on different branches
 _OFFSET_ERRORS = 4  # standard errors that such an offset must reach
@@ -132,7 +132,7 @@ class _Stretches:
         hertz, pair = phases.frequencies[usable[seed]], self.pairs[seed]
         whole = phases.phase[pair, usable[seed]] + 2 * np.pi * cycles[:, None]
         curves = 2 * np.pi * hertz * phases.distances[pair] / radians_gone(whole, phases.components)
-        possible = (radians > _STEEPEST[0] * group[seed]) & (radians < _GROUP_OVER_PHASE[1] * group[seed])
+        possible = (radians > max(_STEEPEST[0] * group[seed], np.pi)) & (radians < _GROUP_OVER_PHASE[1] * group[seed])
         possible &= (curves[:, 0] > self.trials.min()) & (curves[:, 0] < _FASTER_STILL * self.trials.max())
         if not possible.any():
             return None

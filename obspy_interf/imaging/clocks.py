@@ -48,16 +48,16 @@ def _offset(spectra: Sequence[_Spectrum]) -> tuple[float, float] | None:
     values = np.array([item.values for item, own in zip(spectra, grids, strict=True) if own == grid])
     power = np.cumsum(np.mean(np.abs(values) ** 2, axis=0))
     count = _FINER * 2 ** int(np.log2(np.searchsorted(power, 0.99 * power[-1]) + 1) + 1)
-    symmetry = np.fft.irfft(np.mean(values**2, axis=0), count) * count / 2
+    symmetry = np.abs(np.fft.irfft(np.mean(values**2, axis=0), count)) * count / 2  # a derivative is antisymmetric
     best = int(symmetry.argmax())
     share, lag = float(symmetry[best]), ((best + count // 2) % count - count // 2) / (2 * count * df)
     slight = abs(lag) < _SLIGHT * sum(item.time for item in spectra) / len(spectra)
-    if abs(lag) * df * np.searchsorted(power, power[-1] / 2) < _HARMLESS[slight]:
+    if abs(lag) * df * np.searchsorted(power, power[-1] / 2) < _HARMLESS[bool(slight)]:
         return None
     heights = np.abs(values @ np.exp(2j * np.pi * df * lag * np.arange(bins))) / (np.abs(values).sum(axis=1) + 1e-30)
     clarity = share * len(values) ** 0.5
     clear = any(clarity > least and share > ratio * heights.mean() for least, ratio in _SYMMETRIES)
-    return (clarity, lag) if clear and share > _SIGNIFICANT * symmetry.std() else None
+    return (clarity, lag) if clear and share > _SIGNIFICANT * np.sqrt(np.mean(symmetry**2)) else None
 
 
 def mistimed(

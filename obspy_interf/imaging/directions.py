@@ -17,6 +17,9 @@ _FEWEST_ALIKE = 20  # pairs that have their like: fewer may agree by chance
 _SHARP = 0.1  # the swing from which a pattern of any shape counts, as anisotropy has no sharp features
 _UNEXPLAINED = 0.6  # of the pairs' mean deviation, which may be left once that of their like is taken out
 _TOO_FAST = 0.05  # the excess over the slowest direction from which a pair's picks are not valid
+_SECTOR = 15.0  # degrees either way: about the width of a pair's Fresnel zone
+_DARK = 0.6  # a sector is dark if its pairs have picks less than this times as often as the others
+_STANDS_OUT = 3.0, 0.02  # robust standard deviations, and the least excess, from which a pair there is too fast
 _IN_LINE = 1 / 8  # in cycles: a plane wave along a pair is this much later than noise from all round
 
 
@@ -50,6 +53,19 @@ def _sharp_pattern(anomalies: np.ndarray, azimuths: np.ndarray, ends: np.ndarray
     return fitted if np.ptp(fitted[known]) >= _SHARP and left <= _UNEXPLAINED * whole else None
 
 
+def _beside_the_noise(anomalies: np.ndarray, azimuths: np.ndarray) -> np.ndarray:
+    """Tell which pairs are fast where most have no wave: what they see is the edge of the noise, from the side."""
+    seen, order = np.isfinite(anomalies), np.argsort(azimuths % 180)
+    if seen.sum() < _FEWEST_ALIKE:
+        return np.zeros(len(seen), bool)
+    around = np.add.outer([-180, 0, 180], azimuths[order] % 180).ravel()
+    low, high = (np.searchsorted(around, azimuths % 180 + way * _SECTOR) for way in (-1, 1))
+    counts = np.append(0, np.cumsum(np.tile(seen[order], 3)))
+    lit = (counts[high] - counts[low] - seen) / np.maximum(high - low - 1, 1)
+    limit = max(_STANDS_OUT[0] * 1.48 * np.median(np.abs(anomalies[seen])), _STANDS_OUT[1])
+    return (anomalies > limit) & (lit < _DARK * np.median(lit[seen])) & (high - low > _NEIGHBOURS)
+
+
 def screen_directions(
     picks: Picks, speeds: np.ndarray, rows: np.ndarray, azimuths: np.ndarray, keys: Sequence[Key], kind: str, name: str
 ) -> str | None:
@@ -69,6 +85,8 @@ def screen_directions(
         if (fitted := _sharp_pattern(anomalies, azimuths[seen], ends) if fitted is None else fitted) is not None:
             break
     else:
+        own = _anomalies(np.where(picks.valid[rows], picks.velocity[rows], np.nan))
+        picks.valid[rows[_beside_the_noise(own, azimuths[rows])]] = False
         return None
     excess = np.maximum(anomalies - np.percentile(anomalies, 10), 0)[:, None]
     doubt = np.hypot(excess, _IN_LINE / picks.wavelengths[seen] * (kind == "phase"))

@@ -46,7 +46,11 @@ class Reference:
 
     def __call__(self, frequencies: np.ndarray) -> np.ndarray:
         """Return the velocity at any frequencies."""
-        return np.exp(np.interp(np.log(frequencies + 1e-300), np.log(self.frequencies), np.log(self.velocity)))
+        return np.exp(np.interp(np.log(frequencies + 1e-300), *self._logs))
+
+    @cached_property
+    def _logs(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.log(self.frequencies), np.log(self.velocity)
 
     def beyond(self, frequencies: np.ndarray) -> np.ndarray:
         """Return how far each frequency lies outside the curve, in log frequency."""

@@ -11,13 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels import matching
-from ..kernels.filter_bank import REACH, envelope, levelling, moments, scan
+from ..kernels.filter_bank import envelope, levelling, moments, scan
 from ..kernels.ridges import strongest_ridge
 
-_FIRST_FILTER = 3  # of the lattice: those before it are at under a tenth of a wavelength
-_MOST_WAVELENGTHS = 100  # a ridge is followed further only for frequencies that were asked for
-_HEADROOM = 1.3  # the lattice goes on by this factor past the highest frequency asked for
-_IN_BAND = 1e-5  # of the highest power: the lattice covers what is above this, whatever was asked for
 _EXPECTED_WITHIN = 0.3  # of the reference's travel time: a peak that far off it has a quarter of the merit
 _MATCHED_WITHIN = 1.5  # in durations: where the compressed pulse must lie
 # For `strongest_ridge`, in log time against log frequency. Waves may slow steeply with frequency but speed up only
@@ -65,16 +61,6 @@ class Ridge(NamedTuple):
     stretch: np.ndarray
 
 
-def _lattice(power: np.ndarray, df: float, time: float, highest: float) -> np.ndarray:
-    """Return the centres of filters for a wave that takes about ``time``, over the band and past ``highest`` Hz."""
-    band = df * (len(power) - (power[::-1] >= _IN_BAND * power.max()).argmax())
-    top = min(max(min(band, _MOST_WAVELENGTHS / time), _HEADROOM * highest), df * len(power))
-    step = (
-        matching.SPACING / (16 * np.pi * time) ** 0.5
-    )  # the default filters are evenly spaced in the root of frequency
-    return (step * np.arange(_FIRST_FILTER, max(int(top**0.5 / step), _FIRST_FILTER + 3) + 1)) ** 2
-
-
 class Analysis:
     """The strongest ridge of a signal within a ``window`` of times, favouring one near the ``expected`` times.
 
@@ -92,11 +78,8 @@ class Analysis:
         alpha: float | None = None,
     ) -> None:
         self._df, self._span = signal.df, signal.span
-        power = (np.abs(signal.spectra[0]).astype(float) ** 2).sum(axis=0)
-        lattice = _lattice(power, signal.df, typical, highest)
-        widest = matching.filter_widths(lattice[-1:], np.array([window[0] / 2]), alpha or 0.0, signal.df)[0]
-        count = min(int((lattice[-1] + REACH * widest) / signal.df) + 8, len(power))
-        self._spectra = signal.spectra[..., :count] * levelling(power[:count], signal.df, lattice).astype(np.float32)
+        power, lattice = matching.band(signal.spectra[0], signal.df, typical, highest, window[0], alpha or 0.0)
+        self._spectra = signal.spectra[..., : len(power)] * levelling(power, signal.df, lattice).astype(np.float32)
         track = self._track(lattice, window, typical, expected)
         self._centres, self._widths, self._ridge = self._measure(lattice, track, alpha or 0.0)
 

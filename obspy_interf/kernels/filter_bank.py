@@ -17,6 +17,8 @@ REACH = 4.0
 
 _LEVELLING = 0.15  # the width of a spectrum's smoothing over the frequency: it spans J0's ripple from one wavelength on
 _LEVELLINGS = 4  # smoothing lessens a steep slope, so each round leaves about half of it for the next
+_BLOCK = 0.25  # of that width: bins this close are smoothed as one
+_ROUNDING = 1e-15  # of a sum in double precision
 _WATER_LEVEL = 1e-11  # of the highest power: near the rounding of single precision
 _SAMPLES_PER_DURATION = 2  # a parabola through the logarithm of a Gaussian is exact, so few are needed
 _NOISE_REACH = 25.0  # in durations, either way: the lags that are looked at beyond the window
@@ -31,7 +33,7 @@ def _bins(count: int, df: float, centre: float, width: float) -> tuple[int, int]
 
 
 @inlined
-def _gaussian(first: int, df: float, centre: float, width: float) -> tuple[float, float, float]:
+def _gaussian(first: float, df: float, centre: float, width: float) -> tuple[float, float, float]:
     """Return a filter's gain at bin ``first``, its ratio to the next bin's, and the ratio of successive ratios."""
     u, step = (first * df - centre) / width, df / width
     return np.exp(-0.5 * u * u), np.exp(-u * step - 0.5 * step * step), np.exp(-step * step)
@@ -43,14 +45,20 @@ def levelling(power: np.ndarray, df: float, centres: np.ndarray) -> np.ndarray:
     floor, gains, logs = 1e-60, np.ones(len(power)), np.zeros(len(centres))
     for b in range(len(power)):
         floor = max(floor, _WATER_LEVEL * power[b])
+    above = np.zeros(len(power) + 1)
     for _ in range(_LEVELLINGS):
+        for b in range(len(power) - 1, -1, -1):
+            above[b] = above[b + 1] + (power[b] + floor) * gains[b] * gains[b]
         for row in range(len(centres)):
             width = max(_LEVELLING * centres[row], df)
             first, last = _bins(len(power), df, centres[row], width)
-            gain, ratio, bend = _gaussian(first, df, centres[row], width)
+            size = int(_BLOCK * width / df) + 1
+            gain, ratio, bend = _gaussian((first + (size - 1) / 2) / size, df * size, centres[row], width)
             total, weight = 1e-300, 1e-300
-            for b in range(first, last):
-                total, weight = total + gain * (power[b] + floor) * gains[b] * gains[b], weight + gain
+            for b in range(first, last, size):
+                end = min(b + size, len(power))
+                block = max(above[b] - above[end], _ROUNDING * above[b])
+                total, weight = total + gain * block, weight + gain * (end - b)
                 gain, ratio = gain * ratio, ratio * bend
             logs[row] = -0.5 * np.log(total / weight)
         b = 0
@@ -65,30 +73,50 @@ def levelling(power: np.ndarray, df: float, centres: np.ndarray) -> np.ndarray:
     return gains
 
 
+@inlined
+def _add_power(terms: np.ndarray, bins: int, work: np.ndarray, count: int) -> None:
+    """Add to the last row of ``work`` the squared modulus of a polynomial, at the points in its first two.
+
+    Horner's rule is applied to every fourth term at a time, so that no product waits for the one before.
+    """
+    reals, imags, cosines, sines, power = terms[0], terms[1], work[0], work[1], work[2]
+    for j in range(0, count, WIDTH):
+        cosine, sine = load(cosines, j), load(sines, j)
+        c, s = cosine * cosine - sine * sine, (cosine + cosine) * sine
+        c, s = c * c - s * s, (c + c) * s
+        u0 = v0 = u1 = v1 = u2 = v2 = u3 = v3 = splat(np.float32(0))
+        for i in range(0, bins, 4):
+            b = np.uint64(i)  # unsigned, so that no index is tested for counting from the end
+            u0, v0 = splat(reals[b]) + u0 * c - v0 * s, splat(imags[b]) + u0 * s + v0 * c
+            b += np.uint64(1)
+            u1, v1 = splat(reals[b]) + u1 * c - v1 * s, splat(imags[b]) + u1 * s + v1 * c
+            b += np.uint64(1)
+            u2, v2 = splat(reals[b]) + u2 * c - v2 * s, splat(imags[b]) + u2 * s + v2 * c
+            b += np.uint64(1)
+            u3, v3 = splat(reals[b]) + u3 * c - v3 * s, splat(imags[b]) + u3 * s + v3 * c
+        u1, v1 = u1 + u0 * cosine - v0 * sine, v1 + u0 * sine + v0 * cosine
+        u2, v2 = u2 + u1 * cosine - v1 * sine, v2 + u1 * sine + v1 * cosine
+        u3, v3 = u3 + u2 * cosine - v2 * sine, v3 + u2 * sine + v2 * cosine
+        store(power, j, load(power, j) + u3 * u3 + v3 * v3)
+
+
 @kernel
 def envelope(spectra: np.ndarray, df: float, centre: float, width: float, turns: np.ndarray) -> np.ndarray:
     """Return the filtered power summed over (sides, bins) spectra, at times given as ``exp(2 π i df time)``."""
     first, last = _bins(spectra.shape[1], df, centre, width)
-    padded = -(-len(turns) // (2 * WIDTH)) * 2 * WIDTH
-    work, terms = np.zeros((3, padded), np.float32), np.empty((2, max(last - first, 0)), np.float32)
-    cosines, sines, power = work[0], work[1], work[2]
+    bins = max(last - first, 0)
+    work, terms = np.zeros((3, len(turns) + WIDTH), np.float32), np.zeros((3, bins + 4), np.float32)
     for j in range(len(turns)):
-        cosines[j], sines[j] = turns[j].real, -turns[j].imag
+        work[0, j], work[1, j] = turns[j].real, -turns[j].imag
+    gain, ratio, bend = _gaussian(first, df, centre, width)
+    for b in range(bins):
+        terms[2, b], gain, ratio = gain, gain * ratio, ratio * bend
     for side in range(len(spectra)):
-        gain, ratio, bend = _gaussian(first, df, centre, width)
-        for b in range(first, last):
-            terms[0, b - first], terms[1, b - first] = gain * spectra[side, b].real, gain * spectra[side, b].imag
-            gain, ratio = gain * ratio, ratio * bend
-        for j in range(0, padded, 2 * WIDTH):  # Horner's rule, in two vectors so that neither waits for the other
-            c1, s1, c2, s2 = load(cosines, j), load(sines, j), load(cosines, j + WIDTH), load(sines, j + WIDTH)
-            u1 = v1 = u2 = v2 = splat(np.float32(0))
-            for b in range(last - first):
-                x, y = splat(terms[0, b]), splat(terms[1, b])
-                u1, v1 = x + u1 * c1 - v1 * s1, y + u1 * s1 + v1 * c1
-                u2, v2 = x + u2 * c2 - v2 * s2, y + u2 * s2 + v2 * c2
-            store(power, j, load(power, j) + u1 * u1 + v1 * v1)
-            store(power, j + WIDTH, load(power, j + WIDTH) + u2 * u2 + v2 * v2)
-    return power[: len(turns)]
+        values = spectra[side, first:]
+        for b in range(bins):
+            terms[0, b], terms[1, b] = terms[2, b] * values[b].real, terms[2, b] * values[b].imag
+        _add_power(terms, bins, work, len(turns))
+    return work[2, : len(turns)]
 
 
 @inlined
@@ -156,16 +184,21 @@ def moments(spectra: np.ndarray, df: float, centres: np.ndarray, widths: np.ndar
 
     The phase is that at the filter's centre, with the delay taken out.
     """
-    sums = np.zeros((2, len(spectra), len(centres)), np.complex128)
+    sums, work = np.zeros((2, len(spectra), len(centres)), np.complex128), np.empty((3, spectra.shape[1]))
+    cosines, sines, offsets = work[0], work[1], work[2]
     for row in range(len(centres)):
         first, last = _bins(spectra.shape[1], df, centres[row], widths[row])
         gain, ratio, bend = _gaussian(first, df, centres[row], widths[row])
         turn = np.exp(2j * np.pi * (first * df - centres[row]) * times[row])
-        onward = np.exp(2j * np.pi * df * times[row])
-        for b in range(first, last):
-            factor, offset = gain * turn, (b * df - centres[row]) / widths[row]
-            for k in range(len(spectra)):
-                sums[0, k, row] += factor * spectra[k, b]
-                sums[1, k, row] += factor * spectra[k, b] * offset
+        onward, offset = np.exp(2j * np.pi * df * times[row]), (first * df - centres[row]) / widths[row]
+        for b in range(last - first):
+            cosines[b], sines[b], offsets[b] = gain * turn.real, gain * turn.imag, offset + b * (df / widths[row])
             gain, ratio, turn = gain * ratio, ratio * bend, turn * onward
+        for k in range(len(spectra)):
+            values, u0, v0, u1, v1 = spectra[k, first:], 0.0, 0.0, 0.0, 0.0
+            for b in range(last - first):
+                x, y = values[b].real, values[b].imag
+                u, v = cosines[b] * x - sines[b] * y, cosines[b] * y + sines[b] * x
+                u0, v0, u1, v1 = u0 + u, v0 + v, u1 + u * offsets[b], v1 + v * offsets[b]
+            sums[0, k, row], sums[1, k, row] = complex(u0, v0), complex(u1, v1)
     return sums

@@ -5,11 +5,16 @@ They are small, but there are thousands of pairs, and compiled they let go of th
 
 import numpy as np
 
+from .filter_bank import REACH
 from .jit import inlined, kernel
 
 SPACING = 0.7
 """Between filters, in widths: close enough to interpolate between them."""
 
+_FIRST_FILTER = 3  # of the lattice: those before it are at under a tenth of a wavelength
+_MOST_WAVELENGTHS = 100  # a ridge is followed further only for frequencies that were asked for
+_HEADROOM = 1.3  # the lattice goes on by this factor past the highest frequency asked for
+_IN_BAND = 1e-5  # of the highest power: the lattice covers what is above this, whatever was asked for
 _WIDEST = 12.0  # the lowest alpha chosen by default: the filter is then still clear of zero frequency
 _MATCHED_ALPHA = 0.7  # of the default: with the dispersion taken out, wider filters lose little and scatter less
 _VISIBLE = 2.5  # the signal-to-noise ratio from which a peak can be on a ridge: noise is that high 4% of the time
@@ -57,6 +62,30 @@ def filter_widths(centres: np.ndarray, times: np.ndarray, alpha: float, df: floa
     for row in range(len(centres)):
         widths[row] = _width(centres[row], times[row], alpha, df)
     return widths
+
+
+@kernel
+def band(
+    spectra: np.ndarray, df: float, time: float, highest: float, earliest: float, alpha: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lay filters over the band of (sides, bins) spectra and past ``highest`` Hz, for a wave that takes about ``time``.
+
+    Returns the power of the bins that those reach for any wave from ``earliest`` s on, and their centres.
+    """
+    power, most, last = np.zeros(spectra.shape[1]), 0.0, spectra.shape[1]
+    for side in range(len(spectra)):
+        for b in range(len(power)):
+            power[b] += np.float64(spectra[side, b].real) ** 2 + np.float64(spectra[side, b].imag) ** 2
+    for b in range(len(power)):
+        most = max(most, power[b])
+    while last > 1 and power[last - 1] < _IN_BAND * most:
+        last -= 1
+    top = min(max(min(df * last, _MOST_WAVELENGTHS / time), _HEADROOM * highest), df * len(power))
+    step = SPACING / np.sqrt(16 * np.pi * time)  # the default filters are evenly spaced in the root of frequency
+    centres = np.empty(max(int(np.sqrt(top) / step) - _FIRST_FILTER, 3) + 1)
+    for row in range(len(centres)):
+        centres[row] = (step * (row + _FIRST_FILTER)) ** 2
+    return power[: int((centres[-1] + REACH * _width(centres[-1], earliest / 2, alpha, df)) / df) + 8], centres
 
 
 @kernel

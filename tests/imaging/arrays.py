@@ -81,3 +81,22 @@ def halves(contrast=0.06):
         return 1 / (west / (1 - contrast) + (1 - west) / (1 + contrast))
 
     return speed
+
+
+def misses(curves, curve=crust, speeds=1):
+    """Return how far the valid picks are off, as fractions and in errors."""
+    truth = (curve if curves.kind == "phase" else group_of(curve))(curves.frequencies) * speeds
+    off = np.abs(curves.velocity - truth)
+    return (off / truth)[curves.valid], (off / curves.uncertainty)[curves.valid]
+
+
+def of_station(curves, name):
+    return np.array([name in pair[:2] for pair in curves.pairs])
+
+
+def with_station(stream, name, change):
+    stream = stream.copy()
+    for trace in stream:
+        if name in (trace.stats.interf.source, trace.stats.interf.receiver):
+            trace.data = change(trace.data)
+    return stream

@@ -152,7 +152,7 @@ def test_each_quantity_is_drawn(maps):
         ({"smoothing": 0}, "smoothing=0"),
         ({"components": "TT"}, "components='TT'"),
         ({"curves": np.eye(2)}, "dispersion_curves"),
-        ({"curves": DATA / "phase_velocity_v1.csv"}, "no column source"),
+        ({"curves": DATA / "phase_velocity_v1.csv"}, "heading source"),
         ({"curves": DATA / "group_velocity_v1.csv"}, "no coordinates"),
     ],
 )

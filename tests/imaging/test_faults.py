@@ -1,0 +1,98 @@
+"""Faulty stations and uneven noise give no confident wrong velocity."""
+
+import numpy as np
+import pytest
+
+import obspy_interf as oi
+from tests.imaging.arrays import correlations, crust, halves, misses, mode_curve, of_station, scattered, with_station
+
+FREQUENCIES = np.geomspace(0.03, 0.3, 12)
+RANGE = (1800, 4800)
+kinds = pytest.mark.parametrize("kind", ["phase", "group"])
+
+
+def flat(f):
+    return 3000 + 0 * f
+
+
+def warned(match, *arguments, **options):
+    with pytest.warns(oi.InterfWarning, match=match) as caught:
+        curves = oi.dispersion_curves(*arguments, **options)
+    assert len(caught) == 1
+    return curves
+
+
+def with_clock(stream, name, seconds):
+    stream = stream.copy()
+    for trace in stream:
+        trace.stats.starttime += seconds * ((trace.stats.interf.receiver == name) - (trace.stats.interf.source == name))
+    return stream
+
+
+@kinds
+def test_a_station_of_pure_noise_gives_nothing_valid(kind):
+    rng, stacks = np.random.default_rng(0), correlations(scattered(9, 300e3, 5), noise=0.2)
+    broken = with_station(stacks, "S2", lambda data: rng.standard_normal(len(data)))
+    curves = oi.dispersion_curves(broken, np.geomspace(0.03, 0.3, 60), RANGE, kind=kind)
+    assert not curves.valid[of_station(curves, "S2")].any() and curves.valid.mean() > 0.4
+
+
+@pytest.mark.parametrize(("count", "seed"), [(4, 0), (5, 1), (5, 2), (9, 5)])
+def test_a_reversed_station_is_named_and_misleads_no_other(count, seed):
+    stacks = with_station(correlations(scattered(count, 200e3, seed), noise=0.1), "S2", np.negative)
+    curves = warned("phases of S2 are half a cycle off", stacks, FREQUENCIES, RANGE)
+    own = of_station(curves, "S2")
+    assert not curves.valid[own].any() and misses(curves)[0].max() < 0.02
+    assert curves.valid[~own][curves.wavelengths[~own] > 2].all()
+
+
+@pytest.mark.parametrize("curve", [flat, crust])
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_reversed_station_among_very_few_is_not_taken_for_dispersion(curve, count):
+    for seed in range(3):
+        stacks = correlations(scattered(count, 200e3, seed), [(curve, 1)], noise=0.1)
+        assert oi.dispersion_curves(stacks, FREQUENCIES, RANGE).valid[:, -2].all()
+        curves = warned("check_stations", with_station(stacks, "S1", np.negative), FREQUENCIES, RANGE)
+        assert not curves.valid[of_station(curves, "S1")].any() and np.all(misses(curves, curve)[0] < 0.02)
+
+
+@kinds
+@pytest.mark.parametrize(("count", "seconds"), [(3, 2), (7, -4), (7, 30)])
+def test_a_mistimed_station_is_named_with_its_error(kind, count, seconds):
+    stacks = with_clock(correlations(scattered(count, 250e3, 2), noise=0.1, uneven=0.6), "S1", seconds)
+    curves = warned("not symmetric", stacks, FREQUENCIES, RANGE, kind=kind)
+    (caution,), own = curves.cautions, of_station(curves, "S1")
+    assert float(caution.partition("of S1 (")[2].partition(" s) are")[0]) == pytest.approx(seconds, abs=0.2)
+    assert not curves.valid[own].any() and curves.valid[~own, -2].all()
+
+
+def test_one_sided_noise_and_structure_are_no_faults():
+    stacks = correlations(scattered(10, 250e3, 3), noise=0.2, uneven=1, speed=halves(0.12))
+    for kind in ("phase", "group"):
+        assert not oi.dispersion_curves(stacks, FREQUENCIES, RANGE, kind=kind).cautions
+
+
+def noise_from(azimuths):
+    made = {"velocity": 2500, "band": (0.08, 1.2), "duration": 7200, "sampling_rate": 4, "azimuths": azimuths}
+    return oi.correlate_noise(
+        *oi.synthetic.noise_array(scattered(14, 40e3, 1), **made), window=200, max_lag=50, band=(0.1, 1)
+    )
+
+
+def test_noise_from_two_directions_is_said_and_counts_in_the_errors():
+    curves = warned("a few directions", noise_from((30, 150)), np.geomspace(0.2, 0.8, 8), RANGE)
+    off, errors = misses(curves, lambda f: 2500)
+    assert len(off) > 40 and np.mean(errors > 3) < 0.02
+
+
+def test_pairs_beside_a_quadrant_of_noise_are_not_valid():
+    off = misses(oi.dispersion_curves(noise_from(range(0, 90, 3)), np.geomspace(0.2, 0.8, 8), RANGE), lambda f: 2500)[0]
+    assert len(off) > 300 and off.max() < 0.08
+
+
+def test_a_pair_that_skips_a_slow_wave_is_cut_there():
+    basin = [(250, 1800, 550, 1900), (800, 2800, 1400, 2200), (3000, 4800, 2700, 2500), (0, 6000, 3400, 2700)]
+    curve = mode_curve(basin, (0.1, 4))
+    stacks = correlations(scattered(10, 12e3), [(curve, 1)], band=(0.25, 2.5), max_lag=80, noise=0.1)
+    curves = oi.dispersion_curves(stacks, np.geomspace(1.3, 2.2, 6), (250, 3500))
+    assert curves.valid.sum() > 20 and misses(curves, curve)[0].max() < 0.03
