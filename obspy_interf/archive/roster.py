@@ -22,10 +22,11 @@ from ..io.stations import load_metadata
 from ..io.waveforms import find_files, read_file
 from ..measurements.results import Measurement
 from ..records.history import Setup
-from ..records.merging import ORIENTATION, POSITION, RESPONSE, UNITS, describe_response, short_date
+from ..records.merging import ORIENTATION, POSITION, RESPONSE, UNITS, short_date
 from ..records.metadata import FOREVER
 from ..records.moves import extent, split_moves
 from ..records.places import describe_site, mixed_frames
+from ..records.response import describe_response
 from ..records.sensors import Sensor, channel_objection, describe_sensors
 from . import layout
 from .catalog import Entry, scan

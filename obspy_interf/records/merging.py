@@ -1,6 +1,5 @@
 """What is known of one channel at one time: each field from the best source that has it, and every doubt."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from ..core.geometry import Site, path_between
 from ..core.ids import PRESSURE, SCALARS, STRAIN, channel_kind, split_channel, split_id
 from .metadata import FOREVER, HEADER, INVENTORY, POLES_AND_ZEROS, SECOND, TABLE, Epoch, at_null_island, is_ground_level
 from .places import Neighbours, describe_site
-from .response import gain_signs, is_complete, with_units
+from .response import describe_response, gain_signs, is_complete, same_response, with_units
 from .units import parse_unit, response_unit, stated_units
 
 POSITION, ORIENTATION, RESPONSE, UNITS = "position", "orientation", "response", "units"
@@ -24,7 +23,6 @@ OUTSIDE = "it has data outside its epochs"
 _SAME_ANGLE = 1.0  # degrees; rounding differs by less, and no result would notice
 _UPRIGHT = 0.05  # degrees from the vertical, within which an azimuth means nothing
 _STRAYED = 10e3  # m between a channel and its station; an array that goes by one code is smaller
-_SAME_GAIN = 0.01  # a sensitivity that was written with three digits still agrees
 
 
 class Doubt(NamedTuple):
@@ -91,37 +89,6 @@ def _same_angle(first: float, second: float) -> bool:
     return abs((first - second + 180) % 360 - 180) <= _SAME_ANGLE
 
 
-def _same_response(first: Any, second: Any) -> bool:
-    """Compare two responses by their unit, their sensitivity and their poles."""
-    if first is second:
-        return True
-    (unit, gain, poles), (other_unit, other_gain, other_poles) = map(_outline, (first, second))
-    return (
-        unit == other_unit
-        and math.isclose(gain, other_gain, rel_tol=_SAME_GAIN)
-        and len(poles) == len(other_poles)
-        and all(math.isclose(a, b, rel_tol=_SAME_GAIN) for a, b in zip(poles, other_poles, strict=True))
-    )
-
-
-def _outline(response: Any) -> tuple[Any, float, list[float]]:
-    poles = sorted(abs(complex(pole)) for stage in response.response_stages for pole in getattr(stage, "poles", ()))
-    return response_unit(response), _gain(response), poles
-
-
-def _gain(response: Any) -> float:
-    stated = getattr(response.instrument_sensitivity, "value", None)
-    return float(stated or math.prod(stage.stage_gain or 1 for stage in response.response_stages))
-
-
-def describe_response(response: Any) -> str:
-    """Say in a few words what a response is."""
-    units = stated_units(response)
-    stages = len(response.response_stages)
-    detail = f"in {stages} stage{'s' * (stages > 1)}" if stages else "without stages"
-    return f"{_gain(response):.4g} per {next(filter(parse_unit, units), units[0] if units else '?')} {detail}"
-
-
 class _Field(NamedTuple):
     """How to take one value from an epoch (None if it has none), to compare two, and to show one."""
 
@@ -137,7 +104,7 @@ _DIP = _Field(ORIENTATION, "dip", lambda e: e.dip, _same_angle)
 _POLARITY = _Field(ORIENTATION, "sign of the gain", lambda e: e.polarity, int.__eq__, "{:+d}".format)
 _UNITS = _Field(UNITS, "unit", lambda e: e.units, lambda a, b: parse_unit(a) == parse_unit(b), str)
 _STAGES = _Field(
-    RESPONSE, "response", lambda e: e.response if is_complete(e.response) else None, _same_response, describe_response
+    RESPONSE, "response", lambda e: e.response if is_complete(e.response) else None, same_response, describe_response
 )
 _SENSITIVITY = _STAGES._replace(value=lambda e: e.response if any(gain_signs(e.response)) else None)
 

@@ -10,8 +10,9 @@ import numpy as np
 from ..core.errors import InterfError, check_choice
 from ..core.filters import bandpass_gain
 from .stages import evaluate
-from .units import OUTPUTS, derivatives, response_unit, stated_units
+from .units import OUTPUTS, derivatives, parse_unit, response_unit, stated_units
 
+_SAME_GAIN = 0.01  # a sensitivity that was written with three digits still agrees
 _EVALRESP = threading.Lock()  # the C library keeps its state in globals
 
 
@@ -52,6 +53,37 @@ def with_units(response: Any, units: str) -> Any:
     for part in filter(None, [*changed.response_stages[:1], changed.instrument_sensitivity]):
         part.input_units = units
     return changed
+
+
+def same_response(first: Any, second: Any) -> bool:
+    """Compare two responses by their unit, their sensitivity and their poles."""
+    if first is second:
+        return True
+    (unit, gain, poles), (other_unit, other_gain, other_poles) = map(_outline, (first, second))
+    return (
+        unit == other_unit
+        and math.isclose(gain, other_gain, rel_tol=_SAME_GAIN)
+        and len(poles) == len(other_poles)
+        and all(math.isclose(a, b, rel_tol=_SAME_GAIN) for a, b in zip(poles, other_poles, strict=True))
+    )
+
+
+def _outline(response: Any) -> tuple[Any, float, list[float]]:
+    poles = sorted(abs(complex(pole)) for stage in response.response_stages for pole in getattr(stage, "poles", ()))
+    return response_unit(response), _gain(response), poles
+
+
+def _gain(response: Any) -> float:
+    stated = getattr(response.instrument_sensitivity, "value", None)
+    return float(stated or math.prod(stage.stage_gain or 1 for stage in response.response_stages))
+
+
+def describe_response(response: Any) -> str:
+    """Say in a few words what a response is."""
+    units = stated_units(response)
+    stages = len(response.response_stages)
+    detail = f"in {stages} stage{'s' * (stages > 1)}" if stages else "without stages"
+    return f"{_gain(response):.4g} per {next(filter(parse_unit, units), units[0] if units else '?')} {detail}"
 
 
 def _values(response: Any, frequencies: np.ndarray, output: str) -> np.ndarray:
