@@ -74,7 +74,7 @@ def read_picks(path: "str | os.PathLike[str]") -> dict[str, np.ndarray]:
     """Return the known columns of a table by name, in SI units."""
     table = _as_written(path) or _as_edited(path)
     if absent := [name for name in _NEEDED if name not in table]:
-        raise InterfError(f"{path} is not a table of dispersion curves: it has no rows under a heading {absent[0]}.")
+        raise InterfError(f"{path} is not a table of dispersion curves: it has no column {absent[0]}, or no rows.")
     check_version(path, np.unique(table.get("format_version", [])), VERSION)
     return table
 

@@ -6,7 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from ..core.errors import InterfError, warn
@@ -15,6 +16,7 @@ from .dates import Moment, date_readings
 from .text import folded
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLE = 1000  # lines, which are enough to tell the separator by
 _NUMERIC = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s*(°?\s*[NSEW]?|m)")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "?")
@@ -132,8 +134,11 @@ class Table:
                 letter = re.sub(r"[^NSEW]", "", cell)
                 cells[i] = f"{abs(angle) if letter else angle:.10f}{letter}"
         mark = self._decimal_mark(cells, label, small)
-        values = []
+        values, plain = [], re.compile(rf"-?\d+(\{mark}\d+)?")
         for row, cell in zip(self.rows, cells, strict=True):
+            if column.sign > 0 and plain.fullmatch(cell):
+                values.append(float(cell.replace(",", ".")) * (column.unit or column.angle or 1))
+                continue
             digits = re.sub(r"\s*(°?\s*[NSEW]?|m)$", "", cell)
             whole, point, fraction = digits.partition(mark)
             grouping = "," if mark == "." else "."
@@ -172,22 +177,14 @@ class Table:
             raise InterfError(f"{self.name}, line {self.rows[found.index(None)].line}: the time has no value.")
         return list(filter(None, found))
 
+    @cached_property
+    def _all_marks(self) -> set[str]:
+        return _marks([cell for row in self.rows for cell in row.cells], False)
+
     def _decimal_mark(self, cells: list[str], label: str, small: bool) -> str:
         """Decide between point and comma from the column, failing that from the rest of the table."""
-
-        def evidence(cells: list[str], small: bool) -> set[str]:
-            found = set()
-            for cell in filter(is_numeric, cells):
-                marks = re.findall(r"[.,]", cell)
-                if len(marks) > 1:  # the last is decimal, unless it repeats
-                    found.add(marks[-1] if marks[0] != marks[-1] else "," if marks[0] == "." else ".")
-                elif marks and (small or not _GROUPED[marks[0]].fullmatch(cell)):
-                    found.add(marks[0])
-            return found
-
-        for found in (evidence(cells, small), evidence([cell for row in self.rows for cell in row.cells], False)):
-            if found:
-                return "," if found == {","} else "."
+        if found := _marks(cells, small) or self._all_marks:
+            return "," if found == {","} else "."
         doubtful = next((cell for cell in cells if "," in cell), None)
         if doubtful is not None and self.separator != ";":
             raise InterfError(
@@ -201,6 +198,18 @@ class Table:
                 raise InterfError(f"{text}. Write the numbers without thousands separators, or with more decimals.")
             warn(f"{text}, and is read as a decimal point.")
         return "." if doubtful is None else ","
+
+
+def _marks(cells: list[str], small: bool) -> set[str]:
+    """Return the marks that can only be decimal ones in some cells."""
+    found = set()
+    for cell in filter(is_numeric, set(cells)):
+        marks = re.findall(r"[.,]", cell)
+        if len(marks) > 1:  # the last is decimal, unless it repeats
+            found.add(marks[-1] if marks[0] != marks[-1] else "," if marks[0] == "." else ".")
+        elif marks and (small or not _GROUPED[marks[0]].fullmatch(cell)):
+            found.add(marks[0])
+    return found
 
 
 def _mended(rows: list[Row], spaced: list[Row], data: list[int]) -> list[Row]:
@@ -227,16 +236,16 @@ def parse_table(text: str, name: str, names: Mapping[str, Sequence[str]], number
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
 
     def is_data(row: Row) -> bool:
-        enough = sum(map(is_numeric, row.cells)) >= numbers and sum(map(bool, row.cells)) >= 2
+        enough = len(list(islice(filter(is_numeric, row.cells), numbers))) == numbers and sum(map(bool, row.cells)) > 1
         return enough and not _COMMENT.match(row.cells[0])
 
     @cache
-    def split(separator: str) -> list[Row]:
-        return [Row(number, _cells(line, separator)) for number, line in lines]
+    def split(separator: str, count: int | None = None) -> list[Row]:
+        return [Row(number, _cells(line, separator)) for number, line in lines[:count]]
 
     def merit(separator: str) -> tuple[int, int]:
-        data = list(filter(is_data, split(separator)))
-        above = [row.cells for row in split(separator)[:200] if data and row.line < data[0].line][-1:]
+        data = list(filter(is_data, split(separator, _SAMPLE)))
+        above = [row.cells for row in split(separator, _SAMPLE) if data and row.line < data[0].line][-1:]
         if above and len(above[0]) == len(data[0].cells) and sum(bool(heading(c, names)[0]) for c in above[0]) > 1:
             return len(data), 0
         # Commas also split decimals; then the cells that they leave have spaces inside.
