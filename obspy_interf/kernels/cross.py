@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inlined, kernel
+from .jit import inlined, lean_kernel
 from .simd import WIDTH, load, load_first, root, splat, store, store_complex
 
 BLOCK = 32
@@ -13,7 +13,7 @@ BLOCK = 32
 _WINDOWS = 97  # at a time; odd, so that the channels do not fall on the same lines of the cache
 
 
-@kernel
+@lean_kernel
 def add_windows(spectra: np.ndarray, windows: np.ndarray, weight: np.float32, out: np.ndarray) -> None:
     """Add some windows of one channel's (2, windows, bins), times ``weight``, to interleaved complex rows."""
     for row in range(len(windows)):
@@ -23,7 +23,7 @@ def add_windows(spectra: np.ndarray, windows: np.ndarray, weight: np.float32, ou
             target[2 * f + 1] += weight * imag[f]
 
 
-@kernel
+@lean_kernel
 def multiply(a: np.ndarray, b: np.ndarray, conjugate: bool, out: np.ndarray) -> None:
     """Multiply two (rows, bins) complex arrays, taking the conjugate of ``a`` if asked."""
     for row in range(out.shape[0]):
@@ -37,7 +37,7 @@ def _add_cross(total: Any, real: Any, imag: Any, packed: np.ndarray, at: int) ->
     return total[0] + real * other_real + imag * other_imag, total[1] + real * other_imag - imag * other_real
 
 
-@kernel
+@lean_kernel
 def sum_products(
     spectra: np.ndarray,
     channels: np.ndarray,
@@ -90,7 +90,7 @@ def packed_length(channels: int, windows: int) -> int:
     return BLOCK // WIDTH * channels * 2 * (min(windows, _WINDOWS) | 1)
 
 
-@kernel
+@lean_kernel
 def mix_products(sums: np.ndarray, products: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     """Add up weighted results of `sum_products`. ``products`` and ``weights`` are (rows, terms).
 
@@ -120,7 +120,7 @@ def _end(spectra: np.ndarray, channels: Any, weights: Any, at: int, left: int) -
     )
 
 
-@kernel
+@lean_kernel
 def sum_quotients(
     spectra: np.ndarray,
     channels: np.ndarray,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inlined, kernel
+from .jit import inlined, lean_kernel
 from .simd import BYTES, from_lanes, load, splat, store, to_lanes
 
 LANES = BYTES // 8
@@ -13,7 +13,7 @@ LANES = BYTES // 8
 _DELAY = 3  # steps that a sample takes from the first biquad to the last
 
 
-@kernel
+@lean_kernel
 def taper(x: np.ndarray, rise: np.ndarray) -> None:
     """Taper both ends of ``x`` in place by ``rise``, a half cosine; by a shorter one if the two would overlap."""
     length = min(rise.size, x.size // 2)
@@ -23,7 +23,7 @@ def taper(x: np.ndarray, rise: np.ndarray) -> None:
         x[x.size - 1 - i] *= weight
 
 
-@kernel
+@lean_kernel
 def cut_runs(samples: np.ndarray, runs: np.ndarray, rise: np.ndarray, out: np.ndarray) -> None:
     """For each (row, start, stop, first) of ``runs``, fill ``out[row, start:stop]`` from ``samples[first]`` on.
 
@@ -52,12 +52,7 @@ def _section(x: Any, state: Any, section: Any) -> Any:
     return w - state[1], (w, state[0])
 
 
-@inlined
-def _coefficients(sections: np.ndarray, row: int) -> Any:
-    return splat(sections[row, 1]), splat(sections[row, 2])
-
-
-@kernel
+@lean_kernel
 def filter_both_ways(x: np.ndarray, sections: np.ndarray, work: np.ndarray) -> None:
     """Run the rows of ``x`` forward and backward through four band-pass biquads, in place.
 
@@ -65,8 +60,8 @@ def filter_both_ways(x: np.ndarray, sections: np.ndarray, work: np.ndarray) -> N
     in time, so it is vectorised across rows.
     """
     rows, n = x.shape
-    c0, c1 = _coefficients(sections, 0), _coefficients(sections, 1)
-    c2, c3 = _coefficients(sections, 2), _coefficients(sections, 3)
+    c0, c1 = (splat(sections[0, 1]), splat(sections[0, 2])), (splat(sections[1, 1]), splat(sections[1, 2]))
+    c2, c3 = (splat(sections[2, 1]), splat(sections[2, 2])), (splat(sections[3, 1]), splat(sections[3, 2]))
     gain = splat(sections[0, 0] * sections[1, 0] * sections[2, 0] * sections[3, 0])
     zero = splat(0.0)
     for row in range(0, rows, LANES):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inlined, kernel
+from .jit import inlined, lean_kernel
 from .simd import WIDTH, from_lanes, load, splat, store, to_lanes
 
 
@@ -51,7 +51,7 @@ def _crossed(a: Any, b: Any) -> Any:
     return (a[0] + b[1], a[1] - b[0]), (a[0] - b[1], a[1] + b[0])
 
 
-@kernel
+@lean_kernel
 def transform(work: np.ndarray, passes: np.ndarray, turns: np.ndarray) -> None:
     """Run each pass (start, stop, length, radix), which splits transforms of ``length`` into ``radix`` shorter ones."""
     for row in range(len(passes)):
@@ -97,7 +97,7 @@ def _unfolded(z: Any, mirror: Any, turns: np.ndarray, k: int) -> Any:
     return _crossed(total, _turned(gap, turns, k))[0]
 
 
-@kernel
+@lean_kernel
 def forward(rows: np.ndarray, first: int, plan: Any, work: np.ndarray, bins: np.ndarray, out: np.ndarray) -> None:
     """Write the orthonormal spectra of ``rows`` from bin ``first`` on, as interleaved real and imaginary parts.
 
@@ -122,7 +122,7 @@ def _conjugate_bin(bins: np.ndarray, f: int, gains: np.ndarray) -> Any:
     return real * splat(gains[f, 0]), imag * splat(-gains[f, 1])
 
 
-@kernel
+@lean_kernel
 def inverse(
     spectra: np.ndarray,
     first: int,

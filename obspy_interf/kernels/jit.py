@@ -35,10 +35,19 @@ _INLINED: Any = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrap
 
 def kernel(function: F) -> F:
     """Compile ``function`` on first use, and cache it on disk if there is anywhere to write."""
+    return _compiled(function, _OPTIONS)
+
+
+def lean_kernel(function: F) -> F:
+    """Make a `kernel` that creates no array. It counts no references, and so compiles sooner."""
+    return _compiled(function, _OPTIONS | {"_nrt": False})
+
+
+def _compiled(function: F, options: Any) -> F:
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(**options)(function))
     quick = _QUICK_CACHE_TESTED[0] <= numba.version_info.short <= _QUICK_CACHE_TESTED[1]
     compiled._cache = (_QuickCache if quick else _Cache)(function)
     return cast(F, compiled)

@@ -6,7 +6,6 @@ are not checked.
 """
 
 import operator
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,6 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, codegen, config
 from numba.extending import models, register_model
-
-from .jit import inlined
 
 intrinsic: Any = extending.intrinsic  # its stubs would have callers pass the typing context
 
@@ -123,34 +120,59 @@ def store_complex(_: Any, array: Any, position: Any, real: Any, imag: Any) -> An
     return types.void(array, types.intp, real, imag), emit
 
 
-@intrinsic
-def transpose(_: Any, source: Any, reading: Any, target: Any, writing: Any) -> Any:
-    """Read a square of vectors and write its transpose.
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose a square of vectors, by swapping the off-diagonal blocks of each size."""
+    lanes = len(rows)
+    for size in (1 << bit for bit in range(lanes.bit_length() - 1)):
+        upper = [lanes + j - size if j & size else j for j in range(lanes)]
+        masks = [_mask(j + k for j in upper) for k in (0, size)]
+        rows = [builder.shuffle_vector(rows[i & ~size], rows[i | size], masks[bool(i & size)]) for i in range(lanes)]
+    return rows
 
-    ``reading`` and ``writing`` are (first position, stride, count). Vectors past the count all use the last place.
-    """
-    vector = Vector(source.dtype)
-    lanes = vector.lanes
+
+def _copy_lanes(rows: Any, lanes: Any, back: bool) -> Any:
+    """Return the signature and the code of `to_lanes`, or of `from_lanes`. Written in numba, they compile slowly."""
+    width, order = Vector(rows.dtype).lanes, -1 if back else 1
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def pointers(kind: Any, array: Any, layout: Any) -> Iterator[Any]:
-            place, stride, count = cgutils.unpack_tuple(builder, layout)
-            for lane in range(1, lanes + 1):
-                yield _address(context, builder, kind, array, place)
-                more = builder.icmp_signed("<", count.type(lane), count)
-                place = builder.add(place, builder.select(more, stride, stride.type(0)))
+        array, first, start, stop, side_by_side = args
+        height, columns = cgutils.unpack_tuple(builder, context.make_array(rows)(context, builder, array).shape)
+        number, last = first.type, builder.sub(height, first.type(1))
 
-        rows = [builder.load(pointer, align=1) for pointer in pointers(source, *args[:2])]
-        for size in (1 << bit for bit in range(lanes.bit_length() - 1)):  # swap the off-diagonal blocks of each size
-            upper = [lanes + j - size if j & size else j for j in range(lanes)]
-            masks = [_mask(j + k for j in upper) for k in (0, size)]
-            rows = [
-                builder.shuffle_vector(rows[i & ~size], rows[i | size], masks[bool(i & size)]) for i in range(lanes)
-            ]
-        for row, pointer in zip(rows, pointers(target, *args[2:]), strict=True):
-            builder.store(row, pointer, align=1)
+        def places(lane: Any, column: Any, place: Any) -> tuple[Any, Any]:
+            row = builder.add(first, lane)
+            row = builder.select(builder.icmp_signed("<", row, last), row, last)
+            own = _address(context, builder, rows, array, builder.add(builder.mul(row, columns), column))
+            return (own, _address(context, builder, lanes, side_by_side, place))[::order]
 
-    return types.void(source, types.UniTuple(types.intp, 3), target, types.UniTuple(types.intp, 3)), emit
+        whole = builder.sub(stop, builder.srem(builder.sub(stop, start), number(width)))
+        with cgutils.for_range_slice(builder, start, whole, number(width)) as (t, _):
+            vectors = (builder.mul(builder.add(t, number(k)), number(width)) for k in range(width))
+            sources, targets = zip(*(places(number(k), t, place) for k, place in enumerate(vectors)), strict=True)
+            square = _transposed(builder, [builder.load(source, align=1) for source in sources])
+            for vector, target in zip(square, targets, strict=True):
+                builder.store(vector, target, align=1)
+        element, rest = context.get_value_type(rows.dtype).as_pointer(), (whole, stop)
+        with cgutils.for_range_slice(builder, *(builder.mul(t, number(width)) for t in rest), number(1)) as (at, _):
+            source, target = places(builder.urem(at, number(width)), builder.udiv(at, number(width)), at)
+            builder.store(builder.load(builder.bitcast(source, element)), builder.bitcast(target, element))
+
+    return types.void(rows, types.intp, types.intp, types.intp, lanes), emit
+
+
+@intrinsic
+def to_lanes(_: Any, rows: Any, first: Any, start: Any, stop: Any, lanes: Any) -> Any:
+    """Copy columns ``start:stop`` of the rows from ``first`` on to the same rows of ``lanes``, which is a vector wide.
+
+    If too few rows are left to fill a vector, the other lanes repeat the last.
+    """
+    return _copy_lanes(rows, lanes, back=False)
+
+
+@intrinsic
+def from_lanes(_: Any, rows: Any, first: Any, start: Any, stop: Any, lanes: Any) -> Any:
+    """Copy back what `to_lanes` would have copied. Lanes that repeat the last row must still be equal to it."""
+    return _copy_lanes(rows, lanes, back=True)
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -190,30 +212,3 @@ def root(_: Any, vector: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), args)
 
     return vector(vector), emit
-
-
-@inlined
-def to_lanes(rows: np.ndarray, first: int, start: int, stop: int, lanes: np.ndarray) -> None:
-    """Copy columns ``start:stop`` of the rows from ``first`` on to the same rows of ``lanes``, which is a vector wide.
-
-    If too few rows are left to fill a vector, the other lanes repeat the last.
-    """
-    width, count = lanes.shape[1], min(len(rows) - first, lanes.shape[1])
-    whole = start + (stop - start) // width * width
-    for t in range(start, whole, width):
-        transpose(rows, (first * rows.shape[1] + t, rows.shape[1], count), lanes, (t * width, width, width))
-    for t in range(whole, stop):
-        for lane in range(width):
-            lanes[t, lane] = rows[first + min(lane, count - 1), t]
-
-
-@inlined
-def from_lanes(rows: np.ndarray, first: int, start: int, stop: int, lanes: np.ndarray) -> None:
-    """Copy back what `to_lanes` would have copied."""
-    width, count = lanes.shape[1], min(len(rows) - first, lanes.shape[1])
-    whole = start + (stop - start) // width * width
-    for t in range(start, whole, width):
-        transpose(lanes, (t * width, width, width), rows, (first * rows.shape[1] + t, rows.shape[1], count))
-    for t in range(whole, stop):
-        for lane in range(count):
-            rows[first + lane, t] = lanes[t, lane]

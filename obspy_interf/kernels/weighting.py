@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .jit import inlined, kernel
+from .jit import inlined, kernel, lean_kernel
 
 
-@kernel
+@lean_kernel
 def one_bit(x: np.ndarray, out: np.ndarray) -> None:
     """Scale each sample of ``x`` (one or two components, windows, samples) to unit rms over the components."""
     for w in range(x.shape[1]):
@@ -107,7 +107,7 @@ def smooth_modulus(spectra: np.ndarray, half: int, out: np.ndarray) -> None:
                 real[f], imag[f] = own[2 * f] * powers[f], own[2 * f + 1] * powers[f]
 
 
-@kernel
+@lean_kernel
 def unit_modulus(spectra: np.ndarray, out: np.ndarray) -> None:
     """Whiten ``spectra`` (one or two components, windows, interleaved real and imaginary).
 
