@@ -17,7 +17,7 @@ from ..noise.selection import Selection
 from ..records.metadata import FOREVER, Metadata
 from .budget import parse_memory
 from .choices import Choice
-from .download import SECRETS, Download
+from .credentials import SECRETS
 from .execution import executor
 from .feed import Feed
 from .fibre.files import fibre_options
@@ -238,6 +238,8 @@ def run_archive(
     if fdsn is not None and fibre:
         raise InterfError(f"{' and '.join(fibre)} only applies to fibre files, not to downloads (fdsn).")
     if fdsn is not None:
+        from .download import Download  # the web's modules are slow to import
+
         feed: Feed = Download(fdsn, restrictions, limits, downloads, secrets, check_flag("drop_raw", drop_raw), dry_run)
     else:
         remotely = any(map(is_address, inputs if isinstance(inputs, list | tuple) else [inputs]))

@@ -11,6 +11,9 @@ from urllib.parse import unquote
 from ..core.errors import InterfError
 from ..io.text import read_text
 
+SECRETS = ("user", "password", "eida_token", "credentials")
+"""The options that are never stored or shown."""
+
 _IN_URL = re.compile(r"(?<=://)([^/:]*):(.*)@")  # a user's name may be an email address
 
 

@@ -26,6 +26,7 @@ from ..records.sensors import channel_objection, rate_objection
 from .cache import DayFile
 from .catalog import Catalog, Entry
 from .centres import Centres, channel_id
+from .credentials import SECRETS
 from .fdsn import CONNECTIONS, RequestError
 from .feed import Feed
 from .layout import DAY
@@ -35,7 +36,6 @@ from .restrictions import Restrictions
 from .sensors import needed_channels
 from .settings import Settings
 
-SECRETS = ("user", "password", "eida_token", "credentials")
 _MOST_THREADS = 12
 _MOST_FILES = 5e6  # of one run: their list alone takes gigabytes
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from ..core.errors import InterfError, Omission, nothing_left, suggestion, summarize, warn_left_out
 from ..noise.options import NoiseOptions
 from .correlate import check_folder, take_secrets
-from .download import SECRETS, Download
+from .credentials import SECRETS
+from .download import Download
 from .plan import time_limits
 from .restrictions import OPTIONS, Restrictions
 

@@ -34,7 +34,7 @@ def _storage(given: Any, anonymous: Any) -> dict[str, Any]:
 
 def _download_only(options: dict[str, Any], dry_run: bool) -> None:
     """Download what the same command would correlate, into the same cache."""
-    from ..archive.download import SECRETS
+    from ..archive.credentials import SECRETS
     from ..archive.restrictions import OPTIONS
 
     if "fdsn" not in options or not options.keys() & {"out", "cache"} or options.get("drop_raw"):

@@ -1,5 +1,6 @@
 """Cores, memory and the progress bar."""
 
+import gc
 import os
 import sys
 import threading
@@ -110,6 +111,18 @@ def reuse_freed_memory() -> None:
     It raises its threshold for mapping to the size of the largest block freed so far. Elsewhere this does nothing.
     """
     np.empty(24_000_000, np.uint8)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Hold back the garbage collector, which would search a great many new objects again and again for nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def format_bytes(size: float) -> str:

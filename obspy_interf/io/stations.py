@@ -7,7 +7,9 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +90,16 @@ def _from_asdf(path: Path) -> Metadata:
     return metadata
 
 
+def _inventory_reader(format: str) -> Callable[..., obspy.Inventory]:
+    """Return ObsPy's reader of a format. To find it, `obspy.read_inventory` searches every installed package."""
+    usual = partial(obspy.read_inventory, format=None if format == "XML" else format)
+    return (
+        getattr(import_module("obspy.io.stationxml.core"), "_read_stationxml", usual)
+        if format == "STATIONXML"
+        else usual
+    )
+
+
 def _from_file(path: Path, responses: bool = True) -> Metadata:
     format = _format(path)
     if format is None:
@@ -104,7 +116,7 @@ def _from_file(path: Path, responses: bool = True) -> Metadata:
     try:
         # Responses take most of the time. Without them, the sign of a gain still counts.
         level = "response" if responses or format != "STATIONXML" or _NEGATIVE_GAIN.search(raw) else "channel"
-        inventory = obspy.read_inventory(io.BytesIO(raw), None if format == "XML" else format, level=level)
+        inventory = _inventory_reader(format)(io.BytesIO(raw), level=level)
         return Metadata.from_inventory(inventory, path.name)
     except Exception as error:
         if format == "STATIONTXT":  # it has been edited out of the standard, but is still a table

@@ -45,21 +45,21 @@ def clipped(data: np.ndarray, limit: float) -> np.ndarray:
     return data * np.minimum(_ratio(limit * deviation(data)[:, None], _modulus(data)), 1)
 
 
-def phases(data: np.ndarray, bins: slice, out: np.ndarray) -> None:
-    """Write the real signal whose correlation is the phase correlation (PCC2 of Ventosa et al., 2019) in some bins.
+def phases(data: np.ndarray, bins: slice, real: np.ndarray) -> np.ndarray:
+    """Return some bins of the real signal whose correlation is the phase correlation (PCC2 of Ventosa et al., 2019).
 
-    That is the positive-frequency part of the analytic signal, once it has been scaled to unit modulus. ``out`` is
-    padded for the FFT with zeros, and is filled to its end.
+    That is the positive-frequency part of the analytic signal, once it has been scaled to unit modulus. ``real`` is
+    padded for the FFT with zeros, and gets the real part of the scaled signal.
     """
-    npts, nfft = data.shape[-1], out.shape[-1]
-    padded = np.zeros((*data.shape[:2], analytic_length(npts)), np.float32)
+    npts = data.shape[-1]
+    padded, imag = np.empty((*data.shape[:2], analytic_length(npts)), np.float32), np.empty_like(real)
+    padded[..., npts:] = imag[..., npts:] = 0
     to_single(data, padded)
-    out[..., :npts], imag, inner = padded[..., :npts], np.zeros_like(out), slice(1, padded.shape[-1] // 2)
-    imag[..., :npts] = series(np.complex64(-1j) * spectrum(padded, inner), inner, padded.shape[-1], npts)
-    unit_phasors(out, imag, npts)
-    out[:] = series(
-        (spectrum(out, bins) + np.complex64(1j) * spectrum(imag, bins)) * np.float32(0.5**0.5), bins, nfft, nfft
-    )
+    turned = spectrum(padded, inner := slice(1, padded.shape[-1] // 2))
+    turned *= np.complex64(-1j)
+    real[..., :npts], imag[..., :npts] = padded[..., :npts], series(turned, inner, padded.shape[-1], npts)
+    unit_phasors(real, imag, npts)
+    return (spectrum(real, bins) + np.complex64(1j) * spectrum(imag, bins)) * np.float32(0.5**0.5)
 
 
 def whiten(spectra: np.ndarray, inside: slice, half: int, out: np.ndarray) -> None:

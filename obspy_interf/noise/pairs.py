@@ -15,7 +15,7 @@ from ..core.geometry import many_pair_fields
 from ..core.ids import sensor_kind
 from ..core.lines import add_offset
 from ..core.pairs import Key, Pairs
-from ..core.resources import require_memory
+from ..core.resources import collector_paused, require_memory
 from ..core.traces import lag_traces, provenance
 from .plan import Links, Pairing, radial_azimuths
 from .spectra import Spectra
@@ -164,4 +164,5 @@ class NoisePairs(Pairs):
                         meta["left_out"] = [str(item) for item in lost]
                     yield meta
 
-        return lag_traces(data[:, 0], -options.lag_samples * delta, delta, metas(), steps)
+        with collector_paused():
+            return iter(list(lag_traces(data[:, 0], -options.lag_samples * delta, delta, metas(), steps)))

@@ -35,6 +35,8 @@ class Batch(NamedTuple):
     """What each window was divided by to fit float32."""
     shares: Any = None
     """Under adaptive weighting, how much of the usual power is left in each (window, cell)."""
+    spectra: Any = None
+    """For phase correlation, the spectra that take the place of those of ``data``."""
 
 
 def header_spans(traces: Sequence[Trace], options: NoiseOptions) -> np.ndarray:
@@ -123,7 +125,7 @@ class Windower:
         elif options.weighting == "adaptive":
             return Batch(numbers, out, *options.adaptive.quieten(data, out))
         elif options.weighting == "phase":
-            normalization.phases(data, options.transform.bins, out)
+            return Batch(numbers, out, scales, spectra=normalization.phases(data, options.transform.bins, out))
         elif options.weighting == "ram":
             half = round(options.ram_window * options.sampling_rate / 2)
             normalization.running_absolute_mean(
@@ -162,7 +164,7 @@ def whitening_half_width(options: NoiseOptions, smooth: bool) -> int:
 
 def transformed(batch: Batch, options: NoiseOptions) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a batch's spectra (components, windows, bins), and its levels if it is weighted adaptively."""
-    spectra = options.transform.forward(batch.data)
+    spectra = options.transform.forward(batch.data) if batch.spectra is None else batch.spectra
     if options.weighting != "adaptive":
         return spectra, None
     spectra = np.ascontiguousarray(spectra)
@@ -197,7 +199,7 @@ def whitened(batch: Batch, options: NoiseOptions) -> np.ndarray:
 def _joined(batches: Iterable[Batch]) -> Iterator[Batch]:
     """Yield adaptively weighted batches as one, so that their windows can be compared."""
     if fields := list(zip(*batches, strict=True)):
-        numbers, data, scales, shares = fields
+        numbers, data, scales, shares, _ = fields
         yield Batch(np.concatenate(numbers), np.hstack(data), np.concatenate(scales), np.concatenate(shares))
 
 
