@@ -62,15 +62,21 @@ def quiet_levels(ordered: np.ndarray, limit: float, rounds: int, out: np.ndarray
 
 
 @kernel
-def apply_gains(x: np.ndarray, size: int, gains: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
-    """Multiply ``x`` by each window's scale, and by a quadratic spline through (windows, blocks) of gains.
+def apply_gains(
+    x: np.ndarray, size: int, gains: np.ndarray, cut: np.ndarray, scales: np.ndarray, out: np.ndarray
+) -> None:
+    """Multiply ``x`` by each window's scale, and those that are ``cut`` by a quadratic spline of their blocks' gains.
 
     The corners of straight lines would copy a strong wave to far frequencies, with a delay of the blocks' own.
     """
     last = gains.shape[1] - 1
     for c in range(x.shape[0]):
         for w in range(x.shape[1]):
-            source, target = x[c, w], out[c, w]
+            source, target, scale = x[c, w], out[c, w], scales[w]
+            if not cut[w]:
+                for t in range(len(source)):
+                    target[t] = source[t] * scale
+                continue
             for block in range(last + 1):
                 before, own, after = gains[w, max(block - 1, 0)], gains[w, block], gains[w, min(block + 1, last)]
                 start, count = np.uint64(block * size), np.uint64(min(size, len(source) - block * size))
@@ -80,7 +86,7 @@ def apply_gains(x: np.ndarray, size: int, gains: np.ndarray, scales: np.ndarray,
                     early = np.float32(1) - late
                     ends = (before + own) * early * early + (own + after) * late * late
                     gain = np.float32(0.5) * ends + np.float32(2) * own * early * late
-                    target[start + t] = source[start + t] * scales[w] * gain
+                    target[start + t] = source[start + t] * scale * gain
 
 
 @kernel

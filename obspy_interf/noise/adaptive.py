@@ -74,11 +74,12 @@ class Adaptive:
         adaptive.short_powers(data, block, power, filled, peaks)
         adaptive.quiet_levels(np.sort(power, axis=1), _BURST_LIMIT, _LEVEL_ROUNDS, levels)
         # Levels are fractions of the peak. The limit comes down as that rises, so that no window is on an edge.
-        limits, rms = np.maximum(_SURE_BURST**2 * levels, _BURST_LIMIT), np.sqrt(levels * peaks)
-        ceilings = (limits * levels).astype(np.float32)[:, None]
-        gains = ceilings / np.maximum(power, ceilings)
-        adaptive.apply_gains(data, block, gains, (1 / rms).astype(data.dtype), out)
-        adaptive.cell_means(gains * filled, self._transform.nfft / self._cells / block, shares)
+        ceilings = (levels * np.maximum(_SURE_BURST**2 * levels, _BURST_LIMIT)).astype(np.float32)
+        cut, rms, gains = ceilings < 1, np.sqrt(levels * peaks), np.empty_like(power)
+        gains[cut] = ceilings[cut, None] / np.maximum(power[cut], ceilings[cut, None])
+        filled[cut] *= gains[cut]
+        adaptive.apply_gains(data, block, gains, cut, (1 / rms).astype(data.dtype), out)
+        adaptive.cell_means(filled, self._transform.nfft / self._cells / block, shares)
         return rms, shares
 
     def steady(self, spectra: np.ndarray, shares: np.ndarray) -> np.ndarray:
