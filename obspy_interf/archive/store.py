@@ -15,7 +15,7 @@ from obspy import Trace
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission, UnknownPairError
 from ..core.geometry import many_pair_fields
-from ..core.ids import unmoved
+from ..core.ids import id_order, unmoved
 from ..core.lines import add_offset, along_line, places_of
 from ..core.pairs import Key, Pairs
 from ..core.resources import progress, require_memory, thread_map
@@ -82,7 +82,7 @@ class Store(Pairs):
             (ids[a], ids[b], c.decode())
             for (a, b), c in zip(ends_of(codes).tolist(), components_of(codes), strict=True)
         ]
-        rank = {name: (len(name) * name.isdecimal(), name) for name in ids}  # a fibre's channels go by their numbers
+        rank = {name: id_order(name) for name in ids}
         keys.sort(key=lambda key: (rank[key[0]], rank[key[1]], order.index(key[2] if key[2] in order else "")))
         reach = round(self.parameters["max_lag"] * self.parameters["sampling_rate"])
         self._lags = np.arange(-reach, reach + 1) / self.parameters["sampling_rate"]
@@ -316,7 +316,7 @@ class Store(Pairs):
                 keys = np.unique(entries[(ends_of(entries) < len(ids)).all(axis=1)])
                 counts = np.bitwise_count(ledger.union(entries, keys, held.day.width)).sum(axis=1, dtype=int)
                 np.maximum.at(windows[:, columns[held.day.start]], ends_of(keys), counts[:, None])
-        order = np.argsort(ids)
+        order = sorted(range(len(ids)), key=lambda i: id_order(ids[i]))
         return [ids[i] for i in order], np.array(self._days, "M8[ns]"), windows[order]
 
 

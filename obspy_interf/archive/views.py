@@ -9,6 +9,7 @@ from obspy import Stream, Trace
 
 from ..core.correlogram import Correlogram, as_datetime
 from ..core.errors import InterfError, Omission, summarize, warn
+from ..core.ids import id_order
 from ..core.resources import format_bytes, progress, thread_map
 from ..core.stacks import check_method
 from ..measurements.choosing import choose_stacks
@@ -130,7 +131,7 @@ def _days(store: Store) -> str:
 
 def description(store: Store, everything: bool) -> str:
     """Say what a store holds: with ``everything``, each omission on a line of its own."""
-    ids = sorted({name for key in store for name in key[:2]})
+    ids = sorted({name for key in store for name in key[:2]}, key=id_order)
     size = sum(file.path.stat().st_size for file in store._files)
     lines = [
         f"Store:   {store.path} ({format_bytes(size)}; result files: {len(store._files)})",

@@ -68,3 +68,8 @@ def sensor_kind(sensor: str) -> str:
 def channel_kind(channel: str) -> str:
     """Return what a channel measures, by its code."""
     return sensor_kind("..." + split_channel(channel)[0])
+
+
+def id_order(name: str) -> tuple[int, str]:
+    """Return what sorts ids: by their text, but a fibre's channels by their numbers."""
+    return len(name) * name.isdecimal(), name

@@ -40,7 +40,7 @@ def plot_beam(
     ax.plot(east, north, ":", color="0.3", linewidth=0.7, label=f"{', '.join(f'{speed:g}' for speed in speeds)} m/s")
     places = np.unique(np.column_stack(_east_north(*peaks)), axis=0)  # they gather on the maximum, and must not hide it
     size = np.clip(_INK / len(places), 1, 12)
-    ax.scatter(*places.T, s=size, c="k", edgecolors="w", linewidths=size / 40, label="Peak of a window")
+    ax.scatter(places[:, 0], places[:, 1], size, "k", edgecolors="w", linewidths=size / 40, label="Peak of a window")
     legend_below(ax)
     ax.set(aspect="equal", title=title)
     ax.set(xlabel="Slowness, from the east (s/km)", ylabel="Slowness, from the north (s/km)")

@@ -17,8 +17,6 @@ def plot_coverage(
     """Draw ``fractions`` (sensors, starts) of the windows in the ``length`` of time from each start. None is blank."""
     from matplotlib.dates import date2num
 
-    order = sorted(range(len(ids)), key=lambda i: len(ids[i]) * ids[i].isdecimal())  # a fibre's channels by number
-    ids, fractions = [ids[i] for i in order], fractions[order]
     edges = np.unique(np.concatenate([starts, starts + length]))
     image = np.full((len(ids), len(edges) - 1), np.nan)
     image[:, np.searchsorted(edges, starts)] = np.where(fractions > 0, 100 * fractions, np.nan)

@@ -7,6 +7,7 @@ import obspy
 import pytest
 
 import obspy_interf as oi
+from obspy_interf.archive.views import draw_coverage
 from tests.archives import command
 from tests.noise.test_dense import OPTIONS, RATE, VELOCITY, line, peak_lag
 from tests.probes import assert_same
@@ -66,6 +67,8 @@ def test_a_range_and_step_of_channels_keep_their_indexes(files, tmp_path):
     assert result.exit_code == 0, result.output
     store = oi.open_store(tmp_path / "out")
     assert [key[1] for key in store if key[0] == "4"] == ["2", "6", "8", "10", "12"]
+    assert [label.get_text() for label in draw_coverage(store).get_yticklabels()] == list(map(str, range(2, 20, 2)))
+    assert "Sensors: 9 (2, 4, 6, 8, 10," in command("info", tmp_path / "out").output
     assert_equal(store, in_memory(DATA[2:20:2], X[2:20:2], source=[1, 5], common_mode=True))
     assert "different parameters" in command("correlate", files, "--out", tmp_path / "out", "--channels", "0:20").output
 

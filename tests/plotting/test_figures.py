@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import obspy_interf as oi
-from obspy_interf.plotting.coverage import plot_coverage
 from tests.noise.test_dense import OPTIONS, RATE, VELOCITY, line
 from tests.probes import correlate
 
@@ -79,10 +78,3 @@ def test_legends_cover_no_data_and_list_only_what_is_on_the_plot():
         ax.figure.draw_without_rendering()
         assert [text.get_text() for text in ax.get_legend().get_texts()] == [listed]
         assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
-
-
-def test_coverage_puts_the_channels_of_a_fibre_in_order():
-    days = np.array(["2020-01-01"], "M8[ns]")
-    ax = plot_coverage(["1", "10", "2"], days, np.timedelta64(1, "D"), np.array([[0.1], [1], [0.2]]))
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["1", "2", "10"]
-    np.testing.assert_allclose(ax.collections[0].get_array().ravel(), [10, 20, 100])

@@ -159,8 +159,10 @@ class FibrePlan(Plan):
             yield (order := np.unique(own)), np.searchsorted(order, own), len(order), 0
 
     def _task(self, start: int, sequence: int, sources: list[Source], work: tuple[Any, ...]) -> Task:
+        first: tuple[Any, ...] = self.request.store, self.settings, self.options, None, start, sequence, sources
         return FibreTask(
-            *(self.request.store, self.settings, self.options, None, start, sequence, sources, *work),
+            *first,
+            *work,
             layout=self._layout,
             chosen=self._chosen,
             at_a_time=self._reading(start)[0],
