@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.errors import InterfError
 from ..core.filters import bandpass, ramp
+from ..core.medians import weighted_median
 from ..stacking.classic import analytic
 from ..surveys.survey import Survey
 
@@ -54,12 +55,6 @@ class DirectWaves:
     def later(self, offsets: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Return weights (offsets, times) that keep what follows the direct waves."""
         return self.after(offsets, times, self.slow, 1.5)
-
-
-def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
-    order = np.argsort(values)
-    total = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(total, total[-1] / 2)])
 
 
 def _levelled(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,7 +106,7 @@ def find_direct_waves(
     first, second = np.nonzero((offsets[:, None] > offsets + 1e-6) & (owners[:, None] == owners))
     apart = offsets[first] - offsets[second]
     trust = apart * np.minimum(weights[first], weights[second]) ** 3
-    slowness = _weighted_median((peaks[first] - peaks[second]) / apart, trust) if apart.size else 0.0
+    slowness = float(weighted_median((peaks[first] - peaks[second]) / apart, trust)) if apart.size else 0.0
     if velocity is not None:
         slowness = float(np.clip(slowness, 1 / velocity[1], 1 / velocity[0]))
     elif not slowness > 0:
@@ -119,7 +114,7 @@ def find_direct_waves(
             "The strongest arrivals do not come later at longer offsets, as surface waves would. Check the positions, "
             "give the band of the surface waves, or give their group_velocities=(slowest, fastest) in m/s."
         )
-    start = _weighted_median(peaks - slowness * offsets, weights**2)
+    start = float(weighted_median(peaks - slowness * offsets, weights**2))
     if velocity is not None:
         return DirectWaves(frequency, highest, pulse, start, slowness, *[1 / velocity[1], 1 / velocity[0]] * 2)
 
