@@ -55,3 +55,24 @@ def test_a_range_is_of_the_valid_values():
     assert cells["valid"] == "2 of 3 true" and cells["frequencies"] == "1 to 15 (3)"
     low, _, high, *rest = cells["velocity"].split()
     assert [float(low), float(high)] == pytest.approx(sorted(curve.velocity[1:]), rel=1e-5) and "valid" in rest
+
+
+def test_the_results_that_no_example_keeps():
+    pairs = oi.correlate_noise(oi.DenseArray(DATA, RATE, X), **OPTIONS, source=0)
+    tensor = oi.MomentTensor.from_fault(30, 45, -90, moment=1e18)
+    events = [oi.synthetic.earthquake("AB"[i], f"202{i}-01-01", 40, 20 + i, 7e3, tensor) for i in (0, 1)]
+    stations = oi.synthetic.stations_beyond(*events, [0, 10], 2e5)
+    _, inventory = oi.synthetic.earthquake_records(events, stations, band=(0.02, 0.1), duration=200, sampling_rate=1)
+    ranking = oi.rank_event_pairs(events, inventory, band=(0.02, 0.1))
+    for result, name, text in (
+        (pairs[0, 1].svd(), "correlogram", "0 -> 1"),
+        (oi.stationary_sources(pairs[0, 1]), "gate", "(161)"),
+        (oi.map_pairs(len, pairs), "pairs", "and 5 more"),
+        (oi.fk_spectrum(pairs.stack()), "frequencies", "0 to 50"),
+        (oi.list_sensors(as_stream(DATA)), "", "XX.C00"),
+        (oi.synthetic.rayleigh_modes([(9, 400, 200, 2000), (0, 900, 500, 2000)], [9], modes=3), "frequencies", "9"),
+        (tensor.radiation([0, 90], depth=7e3, wavelength=6e4), "", "Radiation"),
+        (ranking, "", "A -> B"),
+        (ranking[0], "stations", "2"),
+    ):
+        assert text in summary_of(result)[name]
