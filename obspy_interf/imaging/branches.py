@@ -272,10 +272,12 @@ def _common_offset(phases: Phases, whole: np.ndarray) -> float:
         if (size := inverse @ inverse) > 1e-12 * phases.distances.max() ** -2:
             offsets.append(slownesses @ inverse / size)
             errors.append(np.std(slownesses - offsets[-1] * inverse) / np.sqrt(size))
-    # The frequencies see the same earth, so together they are no surer than one.
-    if not offsets or abs(offset := np.median(offsets)) < max(2 * np.pi * _OFFSET, _OFFSET_ERRORS * np.median(errors)):
+    if not offsets:
         return 0.0
-    return float(offset)
+    # The frequencies see the same earth, so together they are no surer than one. What it adds grows with frequency.
+    offset, lowest = np.median(offsets), np.median(offsets[: len(offsets) // 3 + 1])
+    clear = abs(offset) > _OFFSET_ERRORS * np.median(errors) and min(abs(offset), abs(lowest)) > 2 * np.pi * _OFFSET
+    return float(offset) if clear else 0.0
 
 
 def choose_branches(phases: Phases, ends: np.ndarray, reference: Reference | None, trials: np.ndarray) -> Branches:

@@ -200,7 +200,7 @@ def _on_branches(
         names = [end or f"an end of pair {row}" for row in rows for end in keys[row][:2]]
         stations, ends = np.unique(names, return_inverse=True)
         own = [found[row] for row in rows]
-        chosen, branches = pick_phases(own, ends.reshape(-1, 2), name, options, frequencies, guides.get(name))
+        chosen, branches, turn = pick_phases(own, ends.reshape(-1, 2), name, options, frequencies, guides.get(name))
         if branches.reversed.size:
             cautions.append(
                 f"The {name} phases of {_some(stations[branches.reversed].tolist())} are half a cycle off, as when a "
@@ -210,6 +210,11 @@ def _on_branches(
         if branches.reference is None and branches.cycles.shape[1] > 1:
             cautions.append(
                 f"{name} has waves, but too few pairs agree on their branch: give reference=, or try check_stations."
+            )
+        if turn:
+            cautions.append(
+                f"The phases of {name} are a quarter cycle off those of correlations, so they were taken for Green's "
+                f"functions, and turned by {-np.degrees(turn):+.0f}°."
             )
         if branches.offset:
             cautions.append(

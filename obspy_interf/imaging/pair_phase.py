@@ -20,6 +20,7 @@ PARTNERS = {"RR": "TT", "TT": "RR"}
 _GROUP_RANGE = (0.4, 1.15)  # group velocities are sought from this times the slowest trial to this times the fastest
 _PAST_WINDOW = 1.3  # lags are kept to at least this many times the latest of those, so that its pulse is whole
 _LOOSEST = 0.6  # in radians: a phase with a larger error is no measurement
+_QUARTER_WITHIN = 0.35  # in radians: no noise turns all phases so near a quarter cycle, but a derivative does
 _OTHER_WAVE = 0.7  # the rms phase error times x that the other wave causes, if it is as strong and cannot be taken out
 
 
@@ -86,15 +87,19 @@ def pick_phases(
     options: Options,
     lattice: np.ndarray,
     guide: Reference | None,
-) -> tuple[Picks, Branches]:
+) -> tuple[Picks, Branches, float]:
     """Put the pairs of one kind of components on their branches, and judge each pick.
 
-    ``ends`` numbers the two stations of each pair.
+    ``ends`` numbers the two stations of each pair. Also returns the quarter cycle, if any, that was taken off all.
     """
     hertz, trials, distances = options.frequencies, options.velocities, np.array([pair.distance for pair in found])
     on_lattice = _phases(components, lattice, distances, [pair.on_lattice for pair in found])
     branches = choose_branches(on_lattice, ends, guide, trials)
+    turn = float(np.copysign(np.pi / 2, branches.offset)) * (abs(abs(branches.offset) - np.pi / 2) < _QUARTER_WITHIN)
+    if turn:
+        branches = choose_branches(on_lattice._replace(phase=on_lattice.phase - turn), ends, branches.reference, trials)
     asked = _phases(components, hertz, distances, [pair.asked for pair in found])
+    asked = asked._replace(phase=asked.phase - turn)
     cycles = np.take_along_axis(branches.cycles, asked.stretch * (asked.stretch < branches.cycles.shape[1]), 1)
     scale, sure = 2 * np.pi * np.outer(distances, hertz), np.isfinite(cycles)
     # Where the branch is in doubt, the one nearest the reference is given, with an error as wide as the branch.
@@ -112,4 +117,4 @@ def pick_phases(
     valid = sure & (velocity > trials.min()) & (velocity < trials.max())
     valid &= (snr >= options.min_snr) & (wavelengths >= options.min_wavelengths)
     velocity = np.clip(velocity, trials.min(), trials.max())
-    return Picks(velocity, velocity * error / radians, snr, wavelengths, valid), branches
+    return Picks(velocity, velocity * error / radians, snr, wavelengths, valid), branches, turn

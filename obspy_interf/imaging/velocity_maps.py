@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SQUARES = 2  # a checkerboard's default, in median resolutions: squares need both directions at once to return
+_FEWEST_SQUARES = 3  # along the map: a single one comes back whatever the paths
 _SHOWN = ("velocity", "uncertainty", "coverage", "resolution", "paths")
 
 
@@ -234,14 +235,14 @@ class VelocityMap(_FrequencyMap):
         Parameters
         ----------
         size : float, optional
-            The width of a square in m. By default twice the median resolution.
+            The width of a square in m. By default twice the median resolution, and at most a third of the map.
         amplitude : float
             The squares are faster and slower by this fraction.
         """
         grid, amplitude = self._grid, check_number("amplitude", amplitude, 0, 1)
         if size is None:
             usual = _SQUARES * np.median(self.resolution[self.valid]) if self.valid.any() else grid.cell
-            size = grid.cell * np.ceil(usual / grid.cell)
+            size = grid.cell * min(np.ceil(usual / grid.cell), max(max(grid.shape) // _FEWEST_SQUARES, 1))
         size = check_number("size", size, 0.999 * grid.cell, ends="[)", unit="m")
         squares = np.floor((grid.centres - grid.centres[0]) / grid.steps * grid.cell / size + 1e-6).sum(axis=1)
         pattern, rng = amplitude * (1 - 2 * (squares % 2)), np.random.default_rng(0)

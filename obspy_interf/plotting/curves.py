@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .dispersion import cell_edges, legend_below, plain_log_ticks
-from .style import ACCENT, get_axes, literal
+from .dispersion import cell_edges, plain_log_ticks
+from .style import ACCENT, get_axes, legend_below, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,13 +32,11 @@ def _axes(ax: "Axes", x: np.ndarray, period: bool) -> None:
         plain_log_ticks(axis, ratio)
 
 
-def _density(ax: "Axes", x: np.ndarray, values: np.ndarray) -> None:
+def _density(ax: "Axes", x: np.ndarray, values: np.ndarray, cmap: str) -> None:
     centres, columns = np.unique(x, return_index=True)
     edges = np.linspace(*ax.get_ylim(), _BINS + 1)
     counts = np.transpose([np.histogram(column[np.isfinite(column)], edges)[0] for column in values.T[columns]])
-    mesh = ax.pcolormesh(
-        cell_edges(centres), edges, np.ma.masked_equal(counts, 0), cmap="YlGnBu", vmin=0, rasterized=True
-    )
+    mesh = ax.pcolormesh(cell_edges(centres), edges, np.ma.masked_equal(counts, 0), cmap=cmap, vmin=0, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Valid picks", pad=0.02)
 
 
@@ -64,6 +62,8 @@ def plot_curves(
     period: bool,
 ) -> "Axes":
     """Draw (2, pairs, frequencies) velocities and errors, NaN where not valid. ``groups`` are rows by components."""
+    from matplotlib.patheffects import withStroke
+
     ax, order = get_axes(ax), np.argsort(frequencies)
     x, (values, errors) = 1 / frequencies[order] if period else frequencies[order], picks[..., order]
     rows = np.concatenate(list(groups.values()))
@@ -77,13 +77,14 @@ def plot_curves(
     if (valid := values[rows][np.isfinite(values[rows])]).size:
         margin = 0.04 * np.ptp(valid) + 1e-3 * valid.max()
         ax.set_ylim(valid.min() - margin, valid.max() + margin)
-    if dense := len(groups) == 1 and len(rows) >= _DENSE and valid.size:
-        _density(ax, x, values[rows])
+    if dense := len(rows) >= _DENSE and valid.size:  # in grey, if the colours are needed for the components
+        _density(ax, x, values[rows], "YlGnBu" if len(groups) == 1 else "Greys")
+    halo = [withStroke(linewidth=3, foreground="white")]
     for number, (name, own) in enumerate(groups.items()):
         colour, enough = _COLOURS[number % len(_COLOURS)], np.isfinite(values[own]).sum(axis=0) >= 3
-        _lines(ax, x, values[own], "k" if dense else colour, 2 if dense else 3)
+        _lines(ax, x, values[own], "k" if dense and len(groups) == 1 else colour, 2 if dense else 3)
         median = np.where(enough, np.nanmedian(np.where(enough, values[own], 0), axis=0), np.nan)
         label = f"{name}: median of {np.isfinite(values[own]).any(axis=1).sum()} pairs"
-        ax.plot(x, median, color=ACCENT if len(groups) == 1 else colour, linewidth=1.5, label=label)
+        ax.plot(x, median, color=ACCENT if len(groups) == 1 else colour, linewidth=1.5, label=label, path_effects=halo)
     legend_below(ax)
     return ax

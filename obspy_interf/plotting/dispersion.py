@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .style import ACCENT, get_axes, literal, pair_title
+from .style import ACCENT, get_axes, legend_below, literal, pair_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,15 +32,6 @@ def plain_log_ticks(axis: "Axis", ratio: float) -> None:
 
     locator = MaxNLocator(6) if ratio < 4 else LogLocator(subs=(1, 2, 3, 5) if ratio < 100 else (1, 3))
     axis.set(major_locator=locator, major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
-
-
-def legend_below(ax: "Axes", columns: int = 4) -> None:
-    """Put the legend under the axes, where it covers nothing."""
-    from matplotlib.transforms import offset_copy
-
-    under = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
-    placed: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
-    ax.legend(ncols=columns, frameon=False, fontsize="small", columnspacing=1.2, **placed)
 
 
 def _draw_image(ax: "Axes", result: "PhaseVelocity | GroupVelocity", label: str) -> None:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _VELOCITY = "RdBu"  # slow is red, as the field has it
 _MOST_PATHS = 3000  # drawn: more are one blot
+_LEAST_RANGE = 3  # standard errors either way, so that noise alone stays pale
+_UNDER_PATHS = 0.45  # the opacity of a map under its paths
 _PANEL = (4.6, 3.8)  # inches
 
 
@@ -55,7 +57,12 @@ def plot_velocity_map(image: "VelocityMap", ax: "Axes | None", chosen: list[int]
         cells = values.reshape(-1, *grid.shape)[i]
         centre = float(np.nanmean(cells)) if cmap == _VELOCITY and np.isfinite(cells).any() else None
         drawn.append(draw_map(own, grid, cells, label, stations=stations, cmap=cmap, centre=centre))
+        if centre is not None:
+            least = _LEAST_RANGE * np.nanmedian(image.uncertainty.reshape(-1, grid.size)[i])
+            reach = max(own.images[-1].get_clim()[1] - centre, least)
+            own.images[-1].set_clim(centre - reach, centre + reach)
         if show == "paths":
+            own.images[-1].set_alpha(_UNDER_PATHS)
             _draw_paths(own, image, image._paths[i].ends)
     return drawn[0]
 

@@ -72,6 +72,20 @@ def test_one_sided_noise_and_structure_are_no_faults():
         assert not oi.dispersion_curves(stacks, FREQUENCIES, RANGE, kind=kind).cautions
 
 
+def test_arms_on_different_ground_are_no_uneven_noise():
+    arm = np.linspace(10e3, 200e3, 9)
+    places = [*((x, 0) for x in arm), *((-5e3, y) for y in arm)]
+    assert not oi.dispersion_curves(correlations(places, noise=0.1, speed=halves()), FREQUENCIES, RANGE).cautions
+
+
+def test_greens_functions_that_do_not_say_so_are_recognised():
+    stacks = correlations(scattered(8, 250e3, 4), noise=0.1)
+    for trace in stacks:
+        trace.data = -np.gradient(trace.data) * np.sign(trace.times("timestamp"))
+    off = misses(warned("taken for Green's functions", stacks, FREQUENCIES, RANGE))[0]
+    assert len(off) > 200 and np.percentile(off, 95) < 0.005
+
+
 def noise_from(azimuths):
     made = {"velocity": 2500, "band": (0.08, 1.2), "duration": 7200, "sampling_rate": 4, "azimuths": azimuths}
     return oi.correlate_noise(
