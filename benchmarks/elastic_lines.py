@@ -11,11 +11,14 @@ import numpy as np
 
 DELTA, NPTS = 0.004, 320
 CELL, SPONGE = 1.0, 50  # m; cells
-WIDTH, DEPTH = 500, 280  # m, without the sponge
+WIDTH = 500  # m, without the sponge
+# Rows grow apart in the rock, and much more in the sponge below it: a thin one would reflect as much as a reflector.
+HEIGHTS = np.interp(np.arange(215), [45, 75, 165, 215], CELL * np.array([1, 2.2, 2.2, 14]))
+DEPTHS = np.cumsum(HEIGHTS) - 3 * CELL
 
 
 @numba.njit(fastmath=True, cache=True)
-def _propagate(lame, shear, corner, light_x, light_z, keep, force, column, every):
+def _propagate(lame, shear, corner, light_x, light_z, keep, squeeze, force, column, every):
     """Step velocity and stress on a staggered grid whose first two rows are empty. Return the surface's motion."""
     rows, columns = lame.shape
     fields = np.full((5, rows, columns), np.float32(1e-12))  # not zero: denormal numbers are slow
@@ -28,28 +31,28 @@ def _propagate(lame, shear, corner, light_x, light_z, keep, force, column, every
         for i in range(1, rows):  # the stresses follow a row behind, while their velocities are still in the cache
             if i < rows - 1:
                 for j in range(1, columns - 1):
-                    push = sxx[i, j + 1] - sxx[i, j] + sxz[i, j] - sxz[i - 1, j]
+                    push = sxx[i, j + 1] - sxx[i, j] + squeeze[i] * (sxz[i, j] - sxz[i - 1, j])
                     vx[i, j] = keep[i, j] * (vx[i, j] + light_x[i, j] * push)
                 for j in range(1, columns - 1):
-                    push = sxz[i, j] - sxz[i, j - 1] + szz[i + 1, j] - szz[i, j]
+                    push = sxz[i, j] - sxz[i, j - 1] + squeeze[i] * (szz[i + 1, j] - szz[i, j])
                     vz[i, j] = keep[i, j] * (vz[i, j] + light_z[i, j] * push)
             k = i - 1
             if k >= 2:
                 for j in range(1, columns - 1):
-                    along, down = vx[k, j] - vx[k, j - 1], vz[k, j] - vz[k - 1, j]
+                    along, down = vx[k, j] - vx[k, j - 1], squeeze[k] * (vz[k, j] - vz[k - 1, j])
                     swell, twice = lame[k, j] * (along + down), shear[k, j] + shear[k, j]
                     sxx[k, j] = keep[k, j] * (sxx[k, j] + swell + twice * along)
                     szz[k, j] = keep[k, j] * (szz[k, j] + swell + twice * down)
                 for j in range(1, columns - 1):
-                    twist = vx[k + 1, j] - vx[k, j] + vz[k, j + 1] - vz[k, j]
+                    twist = squeeze[k] * (vx[k + 1, j] - vx[k, j]) + vz[k, j + 1] - vz[k, j]
                     sxz[k, j] = keep[k, j] * (sxz[k, j] + corner[k, j] * twist)
     return records
 
 
 def shot(vp, vs, density, quality, frequency, x, fastest):
     """Return the vertical velocity (cells along the surface, samples) from a vertical force at ``x`` m."""
-    every = int(np.ceil(DELTA * fastest / (0.68 * CELL)))
-    dt = DELTA / every
+    every = int(np.ceil(DELTA * fastest / (0.8 * CELL)))
+    dt = DELTA / every  # the fastest rock lies where the rows are far apart
     density = density * (np.arange(len(vp)) >= 2)[:, None]
     shear = density * vs**2
     right, below = (lambda a: np.roll(a, -1, 1)), (lambda a: np.roll(a, -1, 0))
@@ -57,12 +60,14 @@ def shot(vp, vs, density, quality, frequency, x, fastest):
         corner = 4 / (1 / shear + 1 / right(shear) + 1 / below(shear) + 1 / below(right(shear)))
         light = [np.nan_to_num(2 / (density + beside(density)), posinf=0) for beside in (right, below)]
     i, j = np.ogrid[: vp.shape[0], : vp.shape[1]]
-    edges = sum(np.clip(1 - cells / SPONGE, 0, 1) ** 2 for cells in (j, j.max() - j, i.max() - i))
-    keep = np.exp(-dt * (np.pi * frequency / quality + 7000 / (SPONGE * CELL) * edges))
+    left, right_side, bottom = (np.clip(1 - cells / SPONGE, 0, 1) ** 2 for cells in (j, j.max() - j, i.max() - i))
+    keep = np.exp(-dt * (np.pi * frequency / quality + 140 * (left + right_side) + 50 * bottom))
     phase = (np.pi * frequency * (np.arange(NPTS * every) * dt - lead(frequency))) ** 2
     grids = [np.float32(a * dt / CELL) for a in (density * vp**2 - 2 * shear, shear, corner, *light)]
     force = np.float32(1e6 * dt * (1 - 2 * phase) * np.exp(-phase))
-    return _propagate(*grids, np.float32(keep), force, SPONGE + round(x / CELL), every)[SPONGE:-SPONGE]
+    return _propagate(*grids, np.float32(keep), np.float32(CELL / HEIGHTS), force, SPONGE + round(x / CELL), every)[
+        SPONGE:-SPONGE
+    ]
 
 
 def lead(frequency):
@@ -73,13 +78,13 @@ def lead(frequency):
 def earth(rng, flat):
     """Return two lossy layers over rock, with and without two deep reflectors, as (vp, vs, density, Q) grids."""
     x = (np.arange(round(WIDTH / CELL) + 2 * SPONGE) - SPONGE) * CELL
-    z = (np.arange(round(DEPTH / CELL) + SPONGE) - 2)[:, None] * CELL
+    z = DEPTHS[:, None]
     vs = np.cumprod([rng.uniform(230, 360), rng.uniform(1.3, 1.7), rng.uniform(1.4, 1.8), *rng.uniform(1.15, 1.35, 2)])
     vp = vs * np.array([rng.uniform(2, 2.8), rng.uniform(2, 2.7), rng.uniform(1.9, 2.3), 1.9, 1.8])
     vp[3:] = np.maximum(vp[3:], vp[2] * np.array([1.15, 1.35]))
     quality = rng.uniform(15, 45) * np.array([1, 1.5, 3.5, 3.5, 3.5])
     table = np.column_stack([vp, vs, [1700, 1850, 2000, 2150, 2300], quality])
-    depths = np.cumsum([rng.uniform(5, 12), rng.uniform(8, 22), rng.uniform(80, 130), rng.uniform(60, 90)])
+    depths = np.cumsum([rng.uniform(5, 12), rng.uniform(8, 22), rng.uniform(80, 120), rng.uniform(60, 80)])
 
     def swell(size):
         return 1 + (not flat) * size * np.sin(2 * np.pi * (x / rng.uniform(120, 400) + rng.random()))

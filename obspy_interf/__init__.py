@@ -56,12 +56,14 @@ if _TYPE_CHECKING:
     from .records.dense import DenseArray as DenseArray
     from .shots.balancing import balance_directions as balance_directions
     from .shots.correlate import correlate_shots as correlate_shots
+    from .shots.first_breaks import remove_direct_wave as remove_direct_wave
     from .shots.ground_roll import predict_ground_roll as predict_ground_roll
     from .shots.ground_roll import remove_ground_roll as remove_ground_roll
     from .shots.modes import correlate_modes as correlate_modes
     from .shots.multidimensional import deconvolve_multidimensional as deconvolve_multidimensional
     from .shots.scattering import scattered_waves as scattered_waves
     from .shots.source_receiver import source_receiver_gather as source_receiver_gather
+    from .shots.sweeps import correlate_sweep as correlate_sweep
     from .surveys.survey import Survey as Survey
 
 _HOMES = {
@@ -113,6 +115,8 @@ _HOMES = {
     "plot_section": "plotting.section",
     "balance_directions": "shots.balancing",
     "correlate_shots": "shots.correlate",
+    "correlate_sweep": "shots.sweeps",
+    "remove_direct_wave": "shots.first_breaks",
     "predict_ground_roll": "shots.ground_roll",
     "remove_ground_roll": "shots.ground_roll",
     "correlate_modes": "shots.modes",

@@ -18,6 +18,7 @@ from .networks import check, monitor
 from .offsets import stack_by_offset
 from .relative_location import relative_location
 from .retrospective import retrospective_seismogram
+from .shot_records import correlate_sweep, remove_direct_wave
 from .stations import stations
 from .store import info, plot, stack
 from .virtual_gather import virtual_gather
@@ -33,6 +34,7 @@ def main() -> None:
 for command in (
     *(demo, download, stations, correlate, stack, stack_by_offset, plot, info),
     *(virtual_receiver, retrospective_seismogram, relative_location, virtual_gather, ground_roll),
+    *(correlate_sweep, remove_direct_wave),
     *(phase_velocity, group_velocity, dispersion_curves, velocity_map, velocity_change, clock_drift),
     *(check, monitor),
 ):

@@ -4,49 +4,32 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import combinations
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream
 
 from ..core.correlogram import frozen
-from ..core.errors import InterfError, check_flag, check_number, check_range, question_speed, warn
+from ..core.errors import InterfError, check_flag, check_number, check_range, question_speed
 from ..core.resources import require_memory, thread_map
+from ..core.summary import summarized
 from ..io.shots import placed
 from ..kernels.semblance import hyperbolic_sums
 from ..measurements.lags import no_distance, trace_distance, trace_lags
 from ..stacking.classic import analytic
 from ..stacking.stationary import dominant_period, moving_sum
+from .layer_search import Search
+from .layers import Layers, find_layers
+from .moveout import FLOOR, Peak, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FLOOR = 0.01  # of the gather's mean energy: keeps silence from looking coherent
 _THRESHOLD = 0.25
 
 
-class Peak(NamedTuple):
-    """A reflection: its zero-offset time in s, its velocity in m/s, its semblance and its stacked amplitude."""
-
-    time: float
-    velocity: float
-    semblance: float
-    amplitude: float
-
-    @property
-    def thickness(self) -> float:
-        """The thickness in m of a layer that has this two-way time and velocity."""
-        return self.time * self.velocity / 2
-
-
-def _through_both(first: Peak, second: Peak) -> Peak:
-    """Return the reflection that has crossed the layers of two others: times add, and velocities as their rms."""
-    time = first.time + second.time
-    return Peak(time, math.sqrt((first.time * first.velocity**2 + second.time * second.velocity**2) / time), 0, 0)
-
-
+@summarized
 @dataclass(frozen=True, eq=False, repr=False)
 class VelocitySpectrum:
     """The semblance of a gather along hyperbolas.
@@ -73,6 +56,7 @@ class VelocitySpectrum:
     amplitude: np.ndarray
     period: float
     reach: float
+    _section: Section
 
     def __repr__(self) -> str:
         return f"<VelocitySpectrum: 0 to {self.times[-1]:g} s, {self.velocities[0]:g} to {self.velocities[-1]:g} m/s>"
@@ -82,10 +66,6 @@ class VelocitySpectrum:
         offsets = np.linspace(0, self.reach, 9)
         curves = [np.hypot(peak.time, offsets / peak.velocity) for peak in (first, second)]
         return float(np.abs(curves[0] - curves[1]).max()) / self.period
-
-    def _match(self, wanted: Peak, peaks: tuple[Peak, ...]) -> Peak | None:
-        nearest = min(peaks, key=lambda peak: self._misfit(peak, wanted), default=None)
-        return nearest if nearest is not None and self._misfit(nearest, wanted) < 1 else None
 
     def peaks(self, *, threshold: float = _THRESHOLD) -> tuple[Peak, ...]:
         """Pick the maxima of semblance times amplitude whose semblance reaches ``threshold``, in order of time.
@@ -110,15 +90,15 @@ class VelocitySpectrum:
         ``after`` is that of the source-receiver gather, or of a real shot, over the same offsets. A peak is gone if
         the semblance within half a period of its hyperbola is under half of what it was.
         """
+        self._check_after(after, peaks := self.peaks(threshold=threshold))
+        return tuple(peak for peak in peaks if after._best_near(peak) < peak.semblance / 2)
+
+    def _check_after(self, after: VelocitySpectrum, peaks: tuple[Peak, ...]) -> None:
         if not isinstance(after, VelocitySpectrum):
             raise InterfError(f"after must be a VelocitySpectrum, got {type(after).__name__}.")
-        gone = []
-        for peak in self.peaks(threshold=threshold):
+        for peak in peaks:
             if peak.time > after.times[-1] or not after.velocities[0] <= peak.velocity <= after.velocities[-1]:
                 raise InterfError(f"{after!r} does not cover {self!r}: compute both over the same ranges.")
-            if after._best_near(peak) < peak.semblance / 2:
-                gone.append(peak)
-        return tuple(gone)
 
     def _best_near(self, peak: Peak) -> float:
         far = np.hypot(self.times[:, None], self.reach / self.velocities)
@@ -127,39 +107,16 @@ class VelocitySpectrum:
             self.semblance.max(where=near & (np.abs(self.times - peak.time) <= self.period / 2)[:, None], initial=0)
         )
 
-    def layers(self, after: VelocitySpectrum, *, threshold: float = _THRESHOLD) -> tuple[Peak, ...]:
-        """Return a peak for each layer from the top down, whose ``velocity`` and ``thickness`` are the layer's.
+    def layers(self, after: VelocitySpectrum, *, threshold: float = _THRESHOLD) -> Layers:
+        """Return the layers from the top down, with ``velocity``, ``thickness``, ``uncertainty`` and ``valid``.
 
-        The top layer's is the first clear peak that both spectra have. Each further one is the `nonphysical` peak
-        that, added to the layers above, gives the strongest physical reflection. The list ends when none gives one
-        that is stronger than what it gives from higher up. Check the picks with `plot`.
+        ``after`` is as for `nonphysical`. The interfaces are those of its reflections whose differences best explain
+        the non-physical ones of this gather. Peaks must reach a semblance of ``threshold``, on the offsets that suit
+        their depth. There is a warning if any layer is not valid.
         """
-        ghosts, kept = self.nonphysical(after, threshold=threshold), after.peaks(threshold=threshold)
-        physical = tuple(peak for peak in self.peaks(threshold=threshold) if peak not in ghosts)
-        clear = max((peak.semblance for peak in physical), default=0) / 3
-        top = next((peak for peak in physical if peak.semblance >= clear and self._match(peak, kept)), None)
-        if top is None:
-            raise InterfError(f"No peak of semblance {threshold:g} or more is in both spectra: lower the threshold.")
-        if kept[0].time < top.time - 2 * self.period:
-            warn(
-                f"The second spectrum has a peak at {kept[0].time:.3g} s that the first lacks, so the one at "
-                f"{top.time:.3g} s may not be the top layer's. Use nearer offsets or a lower threshold."
-            )
-
-        def support(above: Peak, layer: Peak) -> float:
-            base = self._match(_through_both(above, layer), physical)
-            return 0.0 if base is None else base.amplitude * layer.amplitude
-
-        sums = tuple(_through_both(*pair) for pair in combinations(ghosts, 2))
-        singles = [peak for peak in ghosts if self._match(peak, sums) is None]
-        found, bases = [top], [top]
-        while singles := [p for p in singles if p not in found]:
-            best_here = [p for p in singles if support(bases[-1], p) > max([0, *(support(b, p) for b in bases[:-1])])]
-            if not best_here:
-                break
-            found.append(max(best_here, key=lambda peak: support(bases[-1], peak)))
-            bases.append(_through_both(bases[-1], found[-1]))
-        return tuple(found)
+        self._check_after(after, peaks := self.peaks(threshold=threshold))
+        last = min(self.times[-1], after.times[-1])
+        return find_layers(Search(self._section, after._section, self.period, last, self.velocities, threshold), peaks)
 
     def plot(
         self, ax: Axes | None = None, *, after: VelocitySpectrum | None = None, threshold: float = _THRESHOLD
@@ -182,8 +139,10 @@ def _velocities(values: ArrayLike) -> np.ndarray:
     return speeds
 
 
-def _section(gather: Stream, offset: tuple[float, float] | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the samples, offsets and lags of the traces that hold something."""
+def _section(
+    gather: Stream, offset: tuple[float, float] | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[str, ...]]:
+    """Return the samples, offsets, lags and cautions of the traces that hold something."""
     traces = placed(gather)
     first = traces[0].stats
     for i, trace in enumerate(traces):
@@ -208,7 +167,8 @@ def _section(gather: Stream, offset: tuple[float, float] | None) -> tuple[np.nda
             f"A velocity spectrum needs traces that are not all zeros at two or more offsets from {low:g} to {high:g} "
             f"m; the gather's offsets are {distances.min():g} to {distances.max():g} m."
         )
-    return np.array([traces[i].data for i in used], dtype=float), distances[used], lags
+    cautions = dict.fromkeys(text for i in used for text in traces[i].stats.get("interf", {}).get("cautions", ()))
+    return np.array([traces[i].data for i in used], dtype=float), distances[used], lags, tuple(cautions)
 
 
 def velocity_spectrum(
@@ -246,7 +206,7 @@ def velocity_spectrum(
         With ``semblance``, ``peaks()``, ``nonphysical()``, ``layers()`` and ``plot()``.
     """
     speeds = _velocities(velocities)
-    data, distances, lags = _section(gather, offset)
+    data, distances, lags, cautions = _section(gather, offset)
     delta = float(lags[-1] - lags[0]) / (len(lags) - 1)
     end = float(lags[-1])
     last = end if max_lag is None else check_number("max_lag", max_lag, 2 * delta, end + delta, ends="[]", unit="s")
@@ -257,7 +217,8 @@ def velocity_spectrum(
     data /= np.sqrt(2 * np.mean(data[:, causal] ** 2, axis=1 if normalize else None, keepdims=True))
     period = dominant_period(data[:, causal]) * delta
     half = round((period / 4 if window is None else check_number("window", window, unit="s")) / delta / 2)
-    signals = np.ascontiguousarray(analytic(data)).view(float).reshape(*data.shape, 2)
+    complex_traces = np.ascontiguousarray(analytic(data))
+    signals = complex_traces.view(float).reshape(*data.shape, 2)
 
     def sums(velocity: float) -> np.ndarray:
         out = np.zeros((count, 3))
@@ -266,6 +227,9 @@ def velocity_spectrum(
 
     real, imaginary, energy = np.array(list(thread_map(sums, speeds.tolist()))).T
     power = real**2 + imaginary**2
-    semblance = np.clip(moving_sum(power, half, 0) / moving_sum(energy + _FLOOR, half, 0), 0, 1)
+    semblance = np.clip(moving_sum(power, half, 0) / moving_sum(energy + FLOOR, half, 0), 0, 1)
     times, amplitude = frozen(np.arange(count) * delta), frozen(np.sqrt(power))
-    return VelocitySpectrum(times, frozen(speeds), frozen(semblance), amplitude, period, float(distances.max()))
+    section = Section(complex_traces.astype(np.complex64), distances, float(lags[0]), delta, cautions)
+    return VelocitySpectrum(
+        times, frozen(speeds), frozen(semblance), amplitude, period, float(distances.max()), section
+    )

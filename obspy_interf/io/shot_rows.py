@@ -33,7 +33,7 @@ class Part(Protocol):
 
 def raw_samples(parts: Sequence[Part], headers: np.ndarray) -> list[np.ndarray]:
     """Return the traces of some headers in float64, with their gain applied and NaN where they are masked."""
-    found = {}
+    found: dict[int, np.ndarray] = {}
     for part in np.unique(headers["part"]).tolist():
         members = np.flatnonzero(headers["part"] == part)
         found |= dict(zip(members.tolist(), parts[part].samples(headers["row"][members]), strict=True))

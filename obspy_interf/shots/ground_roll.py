@@ -24,9 +24,17 @@ from ..surveys.survey import Survey, check_survey
 from ..surveys.traces import gather_fields, gather_trace
 from .direct_waves import find_direct_waves
 from .ground_roll_estimates import VirtualShot, sectors
-from .ground_roll_matching import Matcher, where_dominant
+from .ground_roll_matching import Matcher, dominance
+from .records import FADE
 
-_PATCH = 24  # receivers that are fitted together
+_PATCH = 12  # wavelengths of receivers that are fitted together: enough to part a fast mode from a reflection
+_FEWEST, _MOST = 32, 56  # receivers in a patch. The work grows as the square of their number
+
+
+def _patch_size(offsets: np.ndarray, wavelength: float) -> int:
+    """Return how many of some receivers are fitted together."""
+    spacing = np.ptp(offsets) / max(len(offsets) - 1, 1)
+    return int(np.clip(_PATCH * wavelength / (spacing or wavelength), _FEWEST, _MOST))
 
 
 def _direct(virtual: VirtualShot, receivers: np.ndarray, matched: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +50,7 @@ def _direct(virtual: VirtualShot, receivers: np.ndarray, matched: bool) -> tuple
         best = valid & (ranks == ranks.min(axis=0, initial=3))  # the sides differ in wavelet and in attenuation
         return np.einsum("er,erf->rf", best / np.maximum(best.sum(axis=0), 1), estimates), valid.any(axis=0)
 
-    patches = list(overlapping(len(receivers), _PATCH))
+    patches = list(overlapping(len(receivers), _patch_size(offsets, waves.wavelength)))
     spectra, shares = np.zeros((len(receivers), len(frequencies)), complex), np.zeros(len(receivers))
     for (patch, weights), (part, valid) in zip(patches, thread_map(work, [p for p, _ in patches]), strict=True):
         spectra[patch] += (weights * valid)[:, None] * part
@@ -57,7 +65,11 @@ def _direct(virtual: VirtualShot, receivers: np.ndarray, matched: bool) -> tuple
         1 - waves.after(offsets, times, waves.slowness, 1.2)
     )
     fitted = cone * (fitted + near * (records - fitted))
-    return where_dominant(fitted, records, times, waves.period), found
+    weights = dominance(fitted, records, times, waves.period)
+    # The records were faded out to be fitted. Ground roll that runs into their end is taken as it is recorded, too.
+    fade = max(len(times) // FADE, 1)
+    ending = weights[:, -min(3 * fade, len(times)), None] * cone * ramp((np.arange(len(times)) - len(times)) / fade + 2)
+    return weights * fitted + ending * (records - weights * fitted), found
 
 
 def _records(virtual: VirtualShot, receivers: np.ndarray) -> np.ndarray:
@@ -93,7 +105,7 @@ def _predict(
         raise nothing_left(f"Shot {shot} has {len(live)} usable traces, and at least 4 are needed.", survey.left_out)
     virtual = VirtualShot(survey, shot, allowed, find_direct_waves(survey, [shot], band, group_velocities), band)
     size = (
-        150.0 * len(live) * len(survey.times) + 400.0 * _PATCH**2 * len(virtual.transform.frequencies) * thread_count()
+        150.0 * len(live) * len(survey.times) + 150.0 * _MOST**2 * len(virtual.transform.frequencies) * thread_count()
     )
     require_memory(size, f"The ground roll of shot {shot}", "Use shorter records or a narrower band.")
     total = np.zeros((len(survey.receivers), len(survey.times)))

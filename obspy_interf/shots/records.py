@@ -12,6 +12,9 @@ from ..stacking.classic import analytic
 from ..stacking.svd import svd_stack
 from ..surveys.survey import Survey
 
+FADE = 50
+"""With a band, records fade out over this part of their length: the last fiftieth."""
+
 
 def lag_transform(
     survey: Survey, band: tuple[float, float] | None, max_lag: float | None, convolution: bool = False
@@ -44,7 +47,7 @@ def prepared(records: np.ndarray, band: tuple[float, float] | None) -> np.ndarra
     data = records.astype(float)
     if band is not None:
         data -= data.mean(axis=-1, keepdims=True)
-        length = max(data.shape[-1] // 50, 1)
+        length = max(data.shape[-1] // FADE, 1)
         data[..., -length:] *= ramp(np.arange(length, 0, -1) / length)
     return data
 

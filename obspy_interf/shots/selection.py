@@ -84,7 +84,7 @@ class Selection:
 
     def _shared(self, source: int, receiver: int) -> np.ndarray:
         """Tell which shots have a trace at both receivers, without reading any."""
-        return self.survey._find(self.order[:, None], [source, receiver])[0].all(axis=1)
+        return np.asarray(self.survey._find(self.order[:, None], [source, receiver])[0].all(axis=1))
 
     def shots(self, source: int, receiver: int) -> tuple[np.ndarray, np.ndarray]:
         """Return a pair's shots in line order, and their weights. Each unbroken stretch is tapered on its own."""

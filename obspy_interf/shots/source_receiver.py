@@ -1,56 +1,28 @@
 """Source-receiver interferometry (King and Curtis, 2012): correlate, then convolve with real shots."""
 
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from obspy import Stream
 
-from ..core.errors import InterfError, Omission, check_band, check_number, warn_left_out
+from ..core.errors import InterfError, Omission, check_band, check_number, summarize, warn
 from ..core.filters import ramp
 from ..core.operators import Transform, combine
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
-from ..surveys.indices import check_index, check_indices
+from ..surveys.indices import check_index
 from ..surveys.places import SAME_PLACE
 from ..surveys.survey import Survey, check_survey
 from ..surveys.traces import gather_fields, gather_trace
+from .boundaries import Boundary, find_boundary
 from .correlate import Options, ShotPairs
+from .first_breaks import find_direct_wave
 from .records import prepared
 from .selection import Selection
 
-_COLOCATED = 0.25  # of the usual receiver spacing: a shot this close to a receiver is clearly at that one and no other
 _MOST_ITERATIONS = 4  # each multiplies by the wavelet again, and by then little of the band is left
 _BYTES_A_SAMPLE = 24  # the gather in float64 before and after a convolution, and the spectra between
-
-
-class Boundary(NamedTuple):
-    """The paper's second boundary: the ``shots`` that are convolved, and the receiver at which each was fired."""
-
-    shots: np.ndarray
-    places: np.ndarray
-
-
-def _find_boundary(survey: Survey, boundary: Any) -> Boundary:
-    """Return the shots that were fired at a receiver: equation 4 needs the two in one place."""
-    from scipy.spatial import KDTree
-
-    tree = KDTree(survey.receivers)
-    reach = _COLOCATED * float(np.median(tree.query(survey.receivers, [2])[0]))
-    misses, nearest = tree.query(survey.sources)
-    asked = check_indices("boundary", boundary, len(nearest), "shot")
-    if boundary is not None and (far := np.flatnonzero(asked & (misses > reach))).size:
-        raise InterfError(
-            f"Shot {far[0]} of the boundary is {misses[far[0]]:g} m from the nearest receiver. Each must be at a "
-            f"receiver, to within {reach:g} m."
-        )
-    shots = np.flatnonzero(asked & (misses <= reach))
-    if not shots.size:
-        raise InterfError(
-            f"Source-receiver interferometry needs shots fired at receivers (to within {reach:g} m), and there are "
-            "none."
-        )
-    return Boundary(shots, nearest[shots])
 
 
 def _check_lags(survey: Survey, max_lag: float | None) -> int:
@@ -72,7 +44,7 @@ def _correlate(
     survey = selection.survey
     npts = len(survey.times)
     pairs = ShotPairs(selection, source, Transform(npts, survey.delta, 1 - npts, npts - 1, band), Options(band), "")
-    reached = np.array([place in pairs for place in boundary.places.tolist()])
+    reached = np.array([all(place in pairs for place in places) for places in boundary.places.tolist()])
     if not reached.any():
         raise InterfError(f"No shot behind receiver {source} was recorded both there and on the boundary.")
     left_out = [
@@ -82,7 +54,7 @@ def _correlate(
     waves = np.zeros((len(survey.receivers), size))
     for place in np.unique(boundary.places[reached]).tolist():
         waves[place, :npts] = pairs._mean(place)[0][npts - 1 :]
-    return waves, Boundary(boundary.shots[reached], boundary.places[reached]), left_out
+    return waves, boundary.only(reached), left_out
 
 
 def _far_taper(distances: np.ndarray, fraction: float) -> np.ndarray:
@@ -91,13 +63,13 @@ def _far_taper(distances: np.ndarray, fraction: float) -> np.ndarray:
     return ramp((1 - (ranks + 0.5) / len(levels)) / fraction) if fraction else np.ones(len(distances))
 
 
-def _onward_weights(survey: Survey, source: int, shots: np.ndarray, taper: float) -> np.ndarray:
+def _onward_weights(survey: Survey, source: int, boundary: Boundary, taper: float) -> np.ndarray:
     """Return each boundary shot's weight at each receiver. It counts only for those that lie beyond it (figure 3)."""
-    a, x = survey.receivers[source], survey.sources[shots, None]
+    a, x, shots = survey.receivers[source], boundary.between(survey.receivers)[:, None], boundary.shots
     onward = ((a - x) * (survey.receivers - x)).sum(axis=-1) <= 0
     rows, receivers = np.nonzero(onward)
     onward[rows, receivers] = survey._has(shots[rows], receivers)
-    weights = _far_taper(survey.offsets[shots, source], taper)
+    weights = _far_taper(np.linalg.norm(x[:, 0] - a, axis=1), taper)
     return onward * (weights / weights.sum())[:, None]
 
 
@@ -123,20 +95,41 @@ def _convolve(
     return np.array(list(thread_map(onward, range(len(survey.receivers)), "convolving")))
 
 
+def _cautions(survey: Survey, shots: np.ndarray) -> list[str]:
+    """Say if the direct wave is still in some shots. It is far stronger than the reflections, and is convolved too."""
+    if (wave := find_direct_wave(survey, shots)) is None:
+        return []
+    return [
+        f"the records still hold a direct wave, at about {1 / wave.slowness:.0f} m/s, which makes false arrivals: "
+        "take it out first with remove_direct_wave"
+    ]
+
+
 def _as_stream(
-    survey: Survey, source: int, waves: np.ndarray, counts: np.ndarray, left_out: list[Omission], step: str
+    survey: Survey,
+    source: int,
+    waves: np.ndarray,
+    counts: np.ndarray,
+    left_out: list[Omission],
+    cautions: list[str],
+    step: str,
 ) -> Stream:
     """Return a trace for each receiver, and report those that no boundary shot counts for."""
     traces, unused, left_out = [], [str(item) for item in left_out], list(left_out)
     for receiver, used in enumerate(counts.tolist()):
         fields = gather_fields(str(source), str(receiver), survey.receivers[source], survey.receivers[receiver])
-        fields |= {"operator": "convolution", "count": used} | ({"left_out": unused} if unused else {})
+        fields |= {"operator": "convolution", "count": used, "cautions": list(cautions)}
+        fields |= {"left_out": unused} if unused else {}
         if not used and receiver != source:
             left_out.append(Omission(f"receiver {receiver}", "no boundary shot lies between it and the virtual source"))
             fields["left_out"] = [*unused, str(left_out[-1])]
         traces.append(gather_trace(waves[receiver], 0.0, survey.delta, fields, [step], source, receiver))
     survey._store.report()
-    warn_left_out(left_out, "each trace's stats.interf.left_out")
+    said = [f"This gather needs care (see stats.interf.cautions): {text}." for text in cautions]
+    if left_out:
+        said.append(f"Left out (each trace's stats.interf.left_out has the whole list):\n{summarize(left_out)}")
+    if said:
+        warn("\n".join(said))
     return Stream(traces)
 
 
@@ -155,7 +148,8 @@ def source_receiver_gather(
 
     The shots behind the virtual source are correlated, to give the waves from it to a boundary of receivers at which
     shots were also fired. The positive lags are convolved with those shots' records, and summed over the part of the
-    boundary that lies between the virtual source and each receiver. Remove the direct wave from the records first.
+    boundary that lies between the virtual source and each receiver. Use `remove_direct_wave` first: if that wave is
+    still there, a warning and ``stats.interf.cautions`` say so.
 
     Parameters
     ----------
@@ -170,10 +164,13 @@ def source_receiver_gather(
     shots : sequence of int, slice or boolean mask, optional
         The shots to correlate. Of these, each pair uses the ones behind the virtual source.
     boundary : sequence of int, slice or boolean mask, optional
-        The shots to convolve. By default, all within a quarter of the receiver spacing of a receiver.
+        The shots to convolve. Each must be within a quarter of the dominant wavelength, or of the receiver spacing, of
+        a receiver; by default, all such shots along the spread. The waves are interpolated to a shot between two
+        receivers. As in the paper, a difference in depth is not corrected for.
     iterations : int
-        The number of convolutions: 1 is equation 4 of King and Curtis (2012), and 2 is their equation 9. Each adds
-        a factor of the source wavelet, and moves energy to higher orders of reflection.
+        The number of convolutions: 1 is equation 4 of King and Curtis (2012), and 2 is their equation 9. More than
+        one is for the multiples and the deep reflections alone: the first reflection is lost, since nothing is
+        convolved into it, and each adds a factor of the source wavelet. For a gather like a real shot, use 1.
     taper : float
         The fraction, up to 0.5, that is tapered at each end of the correlated shots and at the boundary's far end.
 
@@ -189,17 +186,18 @@ def source_receiver_gather(
     if isinstance(iterations, bool) or not isinstance(iterations, Integral) or not 1 <= iterations <= _MOST_ITERATIONS:
         raise InterfError(f"iterations={iterations!r} must be a whole number from 1 to {_MOST_ITERATIONS}.")
     taper = check_number("taper", taper, 0, 0.5, ends="[]")
-    second = _find_boundary(survey, boundary)
+    second = find_boundary(survey, boundary)
     count = _check_lags(survey, max_lag)
     size = max(len(survey.times), count)
     require_memory(_BYTES_A_SAMPLE * len(survey.receivers) * size, "This gather", "Lower max_lag.")
     first = Selection.checked(survey, shots, "behind", None, None, taper)
 
     waves, second, left_out = _correlate(first, source, second, band, size)
-    weights = _onward_weights(survey, source, second.shots, taper)
+    weights = _onward_weights(survey, source, second, taper)
     for _ in range(iterations):  # once is equation 4, and twice equation 9
-        waves = _convolve(survey, second.shots, waves[second.places], weights, band)
+        waves = _convolve(survey, second.shots, second.between(waves), weights, band)
 
     options = {"band": band, "max_lag": max_lag, "shots": shots, "iterations": iterations, "taper": taper}
     step = provenance("source_receiver_gather", source=source, boundary=second.shots, **options)
-    return _as_stream(survey, source, waves[:, :count], np.count_nonzero(weights, axis=0), left_out, step)
+    counts, cautions = np.count_nonzero(weights, axis=0), _cautions(survey, second.shots)
+    return _as_stream(survey, source, waves[:, :count], counts, left_out, cautions, step)

@@ -22,9 +22,13 @@ _SEG2_UNITS |= {"CENTIMETERS": 0.01}
 _SEG2_NOT_SEISMIC = ("DEAD", "TEST_DATA", "UPHOLE")
 _SEGY_NOT_SEISMIC = {2: "dead", 3: "a dummy", 4: "a time break", 5: "an uphole trace", 6: "a sweep", 7: "timing"}
 _SEGY_NOT_SEISMIC |= {8: "a water break", 9: "a gun signature", 10: "a gun signature"}
-_SEGY_NOT_SEISMIC |= dict.fromkeys(range(18, 22), "a vibrator signal")
+_SEGY_NOT_SEISMIC |= dict.fromkeys(range(18, 21), "a vibrator signal")
+_SEGY_NOT_SEISMIC |= {21: "a vibrator's reference"}
 _SEGY_COMPONENTS = range(11, 18)
 _SEGY_PILOTS = (6, 21)  # the sweep and the vibrator's reference; its other signals are not what it was told to send
+PILOT_OBJECTIONS = tuple(f"its header marks it as {_SEGY_NOT_SEISMIC[code]}" for code in _SEGY_PILOTS)
+"""The reasons with which pilot sweeps are listed as left out, until the records are correlated with them."""
+
 _SEGY_ANGLES = (2, 3, 4)
 _SEGY_CLOCK = ("year_data_recorded", "day_of_year", "hour_of_day", "minute_of_hour", "second_of_minute")
 _OFFSET = "distance_from_center_of_the_source_point_to_the_center_of_the_receiver_group"

@@ -14,6 +14,7 @@ from obspy import Stream
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, Omission, check_number, nothing_left, warn_left_out
 from ..core.resources import require_memory, thread_map
+from ..core.summary import summarized
 from ..core.traces import provenance
 from .indices import check_index, check_indices
 from .places import SAME_PLACE
@@ -46,6 +47,7 @@ def _positions(name: str, values: ArrayLike, count: int, shape: tuple[int, ...])
     return positions
 
 
+@summarized
 class Survey:
     """Shots recorded on receivers. It never changes: its methods return new objects.
 
@@ -294,8 +296,8 @@ class Survey:
                 kept[rows] = values[rows].any(axis=1)
 
         list(thread_map(work, range(len(self.sources)), label))
-        parts = {"delta": self.delta, "delay": self.delay, "left_out": self.left_out, "pilots": self._pilots} | new
-        rows = np.flatnonzero(kept)
+        parts: dict[str, Any] = {"delta": self.delta, "delay": self.delay, "left_out": self.left_out}
+        parts, rows = parts | {"pilots": self._pilots} | new, np.flatnonzero(kept)
         return self._of_rows(Rows(values), self._cells[rows], rows, self.sources, self.receivers, **parts)
 
     def __repr__(self) -> str:

@@ -47,15 +47,15 @@ def test_layers_from_the_nonphysical_reflections(gathers, reach):
         assert min(abs(peak.time - primary) for peak in after.peaks()) < 0.012
 
 
-def test_too_few_or_too_many_offsets_lose_a_layer_or_warn(gathers):
-    def layers(reach):
-        velocities = np.arange(1300, 2600, 5)
-        before, after = (oi.velocity_spectrum(g, velocities, max_lag=0.8, offset=(0, reach)) for g in gathers)
-        return before.layers(after)
-
-    np.testing.assert_allclose([layer.velocity for layer in layers(600)], VELOCITIES[:2], rtol=0.05)
-    with pytest.warns(oi.InterfWarning, match="may not be the top layer's"):
-        layers(1600)
+@pytest.mark.filterwarnings("ignore::obspy_interf.InterfWarning")
+@pytest.mark.parametrize("reach", [400, 600, 1600])
+def test_with_few_or_many_offsets_the_valid_layers_are_right(gathers, reach):
+    before, after = (oi.velocity_spectrum(g, np.arange(1300, 2600, 5), max_lag=0.8, offset=(0, reach)) for g in gathers)
+    valid = [layer for layer in before.layers(after) if layer.valid]
+    assert len(valid) >= 2
+    np.testing.assert_allclose([layer.velocity for layer in valid], VELOCITIES[: len(valid)], rtol=0.05)
+    for layer, true in zip(valid, THICKNESSES, strict=False):
+        assert abs(layer.thickness - true) < 2 * layer.thickness_uncertainty < 0.12 * true
 
 
 @pytest.mark.parametrize("iterations", [1, 2])
