@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.errors import InterfError
+from ..core.resources import interruptibly
 from ..io.files import atomic, safe_name
 from .credentials import Login, without_login
 from .layout import digest
@@ -103,7 +104,7 @@ class Remote:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic(path) as temporary:
-                self._system(address).get_file(address, str(temporary))
+                interruptibly(self._system(address).get_file, address, str(temporary))
         except Exception as error:
             raise OSError(getattr(error, "errno", None) or errno.EIO, self._brief(error)) from None
 
@@ -118,7 +119,7 @@ class Remote:
     def start_of(self, address: str, size: int) -> bytes:
         """Return the first bytes of a file, or none."""
         with suppress(Exception):
-            return self._system(address).cat_file(address, start=0, end=size)
+            return interruptibly(lambda: self._system(address).cat_file(address, start=0, end=size))
         return b""
 
     def release(self, item: Any) -> None:

@@ -20,6 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _local = threading.local()
+_GLANCE = 0.2  # s between looks at whether anyone still waits for a call
 
 
 def thread_count() -> int:
@@ -52,7 +53,8 @@ def _mapped(function: Callable[[T], R], items: Sequence[T], threads: int) -> Ite
     if threads <= 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_local, "threads", 1))
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=lambda: vars(_local).update(threads=1, abandoned=abandoned))
     running: deque[Future[R]] = deque()
     try:
         for item in items:
@@ -62,7 +64,26 @@ def _mapped(function: Callable[[T], R], items: Sequence[T], threads: int) -> Ite
         while running:
             yield running.popleft().result()
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def interruptibly(function: Callable[..., R], *args: Any) -> R:
+    """Make a call that may stall, as on a network, so that Ctrl-C need not wait for it, even in `thread_map`."""
+    future = Future[R]()
+
+    def call() -> None:
+        try:
+            future.set_result(function(*args))
+        except BaseException as error:
+            future.set_exception(error)
+
+    (thread := threading.Thread(target=call, daemon=True)).start()
+    while thread.is_alive():
+        thread.join(_GLANCE)
+        if hasattr(_local, "abandoned") and _local.abandoned.is_set():
+            raise InterruptedError("the run was stopped")
+    return future.result()
 
 
 @contextmanager

@@ -2,12 +2,15 @@
 
 import io
 import logging
+import signal
+import threading
 import warnings
 
 import pytest
 
 import obspy_interf as oi
 from obspy_interf.archive import names
+from obspy_interf.core.resources import limit_threads
 from tests.archives import DAY0, FLAGS, OPTIONS, assert_equal_results, command, day_of, in_memory
 from tests.probes import seismometer
 
@@ -102,6 +105,25 @@ def test_any_address_of_fsspec(data, records, expected, tmp_path):
     assert "0 pair-days computed" in command("correlate", "--config", tmp_path / "run.toml").output
     with pytest.raises(oi.InterfError, match="Cannot list nonsense://x"):
         oi.correlate_archive("nonsense://x", out=tmp_path / "out", **OPTIONS)
+
+
+def test_ctrl_c_does_not_wait_for_an_object(data, tmp_path, monkeypatch):
+    both, released, ended = threading.Barrier(2), threading.Event(), []
+
+    def stall(*_):
+        if both.wait(60) == 0:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        ended.append(released.wait(60))
+
+    monkeypatch.setattr("fsspec.implementations.local.LocalFileSystem.get_file", stall)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with limit_threads(2), pytest.raises(KeyboardInterrupt):
+            oi.correlate_archive(f"file://{data}", out=tmp_path / "out", **OPTIONS)
+        assert not ended
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, handler)
 
 
 @pytest.mark.parametrize(
