@@ -97,9 +97,11 @@ def run_peer(name, workload, data, out, environments, python):
     interpreter = environments / name / "bin/python"
     if not (environments / name / "installed").exists():
         subprocess.run([python, "-m", "venv", environments / name], check=True)
-        subprocess.run(
-            [interpreter, "-m", "pip", "install", "--quiet", "--ignore-requires-python", *PEERS[name]], check=True
-        )
+        install = [interpreter, "-m", "pip", "install", "--quiet"]
+        if name == "noisepy":  # it declares Python 3.10, and the flag that overrides that would do so for these too
+            subprocess.run([*install, "obspy", "pyasdf", "numba", "numpy<2", "scipy==1.12.0", "pandas<2"], check=True)
+            install.append("--ignore-requires-python")
+        subprocess.run([*install, *PEERS[name]], check=True)
         (environments / name / "installed").touch()
     shutil.rmtree(out, ignore_errors=True)
     out.mkdir(parents=True)
