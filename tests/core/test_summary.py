@@ -1,5 +1,6 @@
 """The tables that notebooks show. The gallery's tests also draw one for every result that an example makes."""
 
+import inspect
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,8 +9,14 @@ import pytest
 import obspy_interf as oi
 from obspy_interf.core.errors import Omission
 from tests.noise.test_dense import OPTIONS, RATE, as_stream, line
+from tests.surface import documented
 
 DATA, X = line(seconds=12)
+RESULTS = {
+    name: item
+    for name, item in documented().items()
+    if inspect.isclass(item) and not issubclass(item, BaseException | Omission)
+}
 
 
 def summary_of(item):
@@ -18,6 +25,11 @@ def summary_of(item):
     assert len(html) < 8000 and " at 0x" not in html
     heading, *rows = ElementTree.fromstring(html.replace("<br>", "\n")).iter("tr")
     return {"": "".join(heading.itertext())} | {name.text: "".join(cell.itertext()) for name, cell in rows}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_every_class_of_the_reference_has_a_table(name):
+    assert hasattr(RESULTS[name], "_repr_html_"), "decorate it with core.summary.summarized"
 
 
 def test_pairs_and_stores_compute_no_pair(tmp_path, monkeypatch):
@@ -72,6 +84,7 @@ def test_the_results_that_no_example_keeps():
         (oi.list_sensors(as_stream(DATA)), "", "XX.C00"),
         (oi.synthetic.rayleigh_modes([(9, 400, 200, 2000), (0, 900, 500, 2000)], [9], modes=3), "frequencies", "9"),
         (tensor.radiation([0, 90], depth=7e3, wavelength=6e4), "", "Radiation"),
+        (oi.Survey(DATA[None], [(-5, 0)], np.column_stack([X, 0 * X]), 0.01), "", "12 receivers"),
         (ranking, "", "A -> B"),
         (ranking[0], "stations", "2"),
     ):
