@@ -147,30 +147,30 @@ def _smooth(values: np.ndarray, half: int, out: np.ndarray) -> None:
 
 @kernel
 def _levels(power: np.ndarray, shares: np.ndarray, half: int, out: np.ndarray, spare: np.ndarray) -> Any:
-    """Write the local level of cells that hold only ``shares`` of their power. Return its harmonic mean."""
+    """Write 1 over the local level of cells that hold only ``shares`` of their power. Return the harmonic mean."""
     _smooth(power, half, out)
     _smooth(shares, half, spare)
     total, information = _all(_NO_SHARE), _all(_NO_POWER)
     for t in range(len(power)):
-        level = (_at(out, t) + _all(_NO_POWER)) / (_at(spare, t) + _all(_NO_SHARE))
-        _set(out, t, level)
-        total, information = total + _at(shares, t), information + _at(shares, t) / level
+        inverse = (_at(spare, t) + _all(_NO_SHARE)) / (_at(out, t) + _all(_NO_POWER))
+        _set(out, t, inverse)
+        total, information = total + _at(shares, t), information + _at(shares, t) * inverse
     return total / information
 
 
 @inlined
 def _weigh_cells(work: np.ndarray, shares: np.ndarray, halves: Any, limits: Any) -> Any:
     """Turn the power of a sub-band's cells, ``work[0]``, into their weights, ``work[1]``. Return its level."""
-    power, weights, kept, local, spare = work[0], work[1], work[2], work[3], work[4]
-    ceiling = _levels(power, shares, halves[0], local, spare) * _all(limits[0])
+    power, weights, kept, inverse, spare = work[0], work[1], work[2], work[3], work[4]
+    ceiling = _levels(power, shares, halves[0], inverse, spare) * _all(limits[0])
     for t in range(len(power)):
-        cut = minimum(ceiling / _at(local, t), _all(1))
+        cut = minimum(ceiling * _at(inverse, t), _all(1))
         _set(weights, t, cut)
         _set(power, t, _at(power, t) * cut * cut)
         _set(kept, t, _at(shares, t) * cut)
-    level = _levels(power, kept, halves[1], local, spare)
+    level = _levels(power, kept, halves[1], inverse, spare)
     for t in range(len(power)):
-        ratio = level / _at(local, t)
+        ratio = level * _at(inverse, t)
         _set(weights, t, _at(weights, t) * root(ratio * minimum(ratio * _all(limits[1]), _all(1))))
     return level
 
