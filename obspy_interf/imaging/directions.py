@@ -19,6 +19,7 @@ _UNEXPLAINED = 0.6  # of the pairs' mean deviation, which may be left once that 
 _TOO_FAST = 0.05  # the excess over the slowest direction from which a pair's picks are not valid
 _SECTOR = 15.0  # degrees either way: about the width of a pair's Fresnel zone
 _DARK = 0.6  # a sector is dark if its pairs have picks less than this times as often as the others
+_TOO_SHORT = 20  # the percentile of the distances with picks, under which a pair may have none for being short
 _STANDS_OUT = 3.0, 0.02  # robust standard deviations, and the least excess, from which a pair there is too fast
 _IN_LINE = 1 / 8  # in cycles: a plane wave along a pair is this much later than noise from all round
 
@@ -53,11 +54,12 @@ def _sharp_pattern(anomalies: np.ndarray, azimuths: np.ndarray, ends: np.ndarray
     return fitted if np.ptp(fitted[known]) >= _SHARP and left <= _UNEXPLAINED * whole else None
 
 
-def _beside_the_noise(anomalies: np.ndarray, azimuths: np.ndarray) -> np.ndarray:
+def _beside_the_noise(anomalies: np.ndarray, azimuths: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """Tell which pairs are fast where most have no wave: what they see is the edge of the noise, from the side."""
-    seen, order = np.isfinite(anomalies), np.argsort(azimuths % 180)
-    if seen.sum() < _FEWEST_ALIKE:
+    if (seen := np.isfinite(anomalies)).sum() < _FEWEST_ALIKE:
         return np.zeros(len(seen), bool)
+    order = np.argsort(azimuths % 180)
+    order = order[(seen | (distances > np.percentile(distances[seen], _TOO_SHORT)))[order]]
     around = np.add.outer([-180, 0, 180], azimuths[order] % 180).ravel()
     low, high = (np.searchsorted(around, azimuths % 180 + way * _SECTOR) for way in (-1, 1))
     counts = np.append(0, np.cumsum(np.tile(seen[order], 3)))
@@ -67,12 +69,14 @@ def _beside_the_noise(anomalies: np.ndarray, azimuths: np.ndarray) -> np.ndarray
 
 
 def screen_directions(
-    picks: Picks, speeds: np.ndarray, rows: np.ndarray, azimuths: np.ndarray, keys: Sequence[Key], kind: str, name: str
+    picks: Picks, speeds: np.ndarray, rows: np.ndarray, paths: np.ndarray, keys: Sequence[Key], kind: str, name: str
 ) -> str | None:
     """If the velocities of some rows go by azimuth, widen their errors and drop the fast ones, in place; and say so.
 
-    ``speeds`` are the group velocities, which need no branch, and NaN where there is no wave.
+    ``speeds`` are the group velocities, which need no branch, and NaN where there is no wave. ``paths`` holds the
+    distances and the azimuths.
     """
+    distances, azimuths = paths
     if len(rows := rows[np.isfinite(azimuths[rows])]) < _FEWEST_PAIRS:
         return None
     for values in (speeds[rows], np.where(picks.valid[rows], picks.velocity[rows], np.nan)):
@@ -86,7 +90,7 @@ def screen_directions(
             break
     else:
         own = _anomalies(np.where(picks.valid[rows], picks.velocity[rows], np.nan))
-        picks.valid[rows[_beside_the_noise(own, azimuths[rows])]] = False
+        picks.valid[rows[_beside_the_noise(own, azimuths[rows], distances[rows])]] = False
         return None
     excess = np.maximum(anomalies - np.percentile(anomalies, 10), 0)[:, None]
     doubt = np.hypot(excess, _IN_LINE / picks.wavelengths[seen] * (kind == "phase"))

@@ -290,7 +290,8 @@ def dispersion_curves(
 
     keys, metas, ridges = zip(*network.each(follow), strict=True)
     kinds = np.array(list(map(_components, keys)))
-    distances, azimuths = (np.array([meta.get(name) for meta in metas], float) for name in ("distance", "azimuth"))
+    paths = np.array([[meta.get(name) for meta in metas] for name in ("distance", "azimuth")], float)
+    distances = paths[0]
     asked = Ridge(*np.stack([ridge.asked for ridge in ridges] if kind == "phase" else ridges, axis=1))
     timely = np.array([not _has_any(key, clocks) for key in keys])
     if kind == "phase":
@@ -308,7 +309,7 @@ def dispersion_curves(
     speeds = distances[:, None] / np.where((asked.stretch > 0) & (asked.time > 0), asked.time, np.nan)
     for name in network.components:
         rows = np.flatnonzero(kinds == name)
-        cautions += filter(None, [screen_directions(picks, speeds, rows, azimuths, keys, kind, name)])
+        cautions += filter(None, [screen_directions(picks, speeds, rows, paths, keys, kind, name)])
     if not picks.valid.any() and not cautions:
         cautions.append("No pick is valid: check the frequencies, the velocities, and .snr and .wavelengths.")
     _say(cautions, network.lost)

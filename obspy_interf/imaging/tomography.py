@@ -103,6 +103,7 @@ def _invert(
         outlying = _outlying(data - fitted, errors, kept, unresolved)
         if np.mean(outlying == kept) <= _SETTLED or (~outlying).sum() < _FEWEST_PATHS:
             break
+    fitted = kernels @ (model := problem.sharpened(data[kept], length))
     scatter, coverage = problem.scatter(data[kept], length), np.bincount(kernels[kept].indices, minlength=grid.size)
     resolution = problem.resolution(length)
     resolved = np.isfinite(resolution) & _among_paths(coverage.reshape(grid.shape) > 0).ravel() & (model > -1)

@@ -251,7 +251,7 @@ class VelocityMap(_FrequencyMap):
         for i in np.flatnonzero(valid.any(axis=1)):
             paths, kernels = self._paths[i], ray_kernels(grid, self._paths[i].ends)
             data = kernels @ (1 / (1 + pattern) - 1) + rng.normal(0, paths.scatter)
-            slowness = Inversion(grid, kernels, paths.errors).solve(data, np.atleast_1d(self.smoothing)[i])
+            slowness = Inversion(grid, kernels, paths.errors).sharpened(data, np.atleast_1d(self.smoothing)[i])
             recovered[i, valid[i]] = found = 1 / (1 + slowness[valid[i]]) - 1
             correlation[i] = found @ pattern[valid[i]] / (np.linalg.norm(found) * amplitude * np.sqrt(len(found)))
         return Checkerboard(

@@ -7,6 +7,7 @@ weight is stated as a length, `smoothing`: the width of stripes that the data's 
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,7 @@ _FINEST = 0.5  # in cells: with less smoothing than this, the cells themselves w
 _PROBES = 16  # random vectors: they give the number of resolved parameters to a few percent
 _DRAWS = 64  # random maps, for the errors on a grid too large to invert: they give them to 9%
 _CAUTION = 1.4  # on the parameters in cross-validation, which otherwise at times fits the noise (Kim and Gu, 2004)
+_SHARPENINGS = 2  # rounds: more would turn smooth anomalies into terraces
 _TOLERANCE = 1e-6  # of the residual, at which iteration stops
 _MOST_ITERATIONS = 2000
 
@@ -102,6 +104,24 @@ class Inversion:
     def solve(self, data: np.ndarray, smoothing: float) -> np.ndarray:
         """Return the value of every cell. For (data, n), return n maps as (cells, n)."""
         return self._solve(self._kernels.T @ (data.T / self.errors).T, smoothing)
+
+    def sharpened(self, data: np.ndarray, smoothing: float) -> np.ndarray:
+        """Return the map of `solve`, with the penalty moved from where it is steep to where it is flat.
+
+        An even penalty blurs an edge, and then overshoots on either side to fit the data. The total stays the same.
+        """
+        model, problem, sides = self.solve(data, smoothing), copy(self), (self._gradient != 0).astype(float)
+        inside, usual = sides @ (self._times_normal(np.ones(self.grid.size)) > 0) == 2, 0.0
+        for _ in range(_SHARPENINGS):
+            squares = sides @ (sides.T @ (self._gradient @ model) ** 2 / np.maximum(sides.sum(axis=0), 1)) / 2
+            if not inside.any() or not (usual := usual or np.median(squares[inside])):
+                break
+            weights = 1 / np.sqrt(1 + squares / usual)
+            weights *= squares[inside].sum() / (weights * squares)[inside].sum()
+            problem._roughness = (self._gradient.T @ sparse.diags_array(weights) @ self._gradient).tocsc()
+            problem._factored = np.nan, None
+            model = problem.solve(data, smoothing)
+        return model
 
     def recover(self, maps: np.ndarray, smoothing: float) -> np.ndarray:
         """Return what the inversion would make of these true maps, without noise."""

@@ -54,6 +54,14 @@ def test_each_half_comes_back_within_a_percent(curves, maps):
     )
 
 
+@pytest.mark.parametrize("seed", [102, 109, 117])
+def test_an_edge_does_not_overshoot(tmp_path, seed):
+    speed, y = halves(), np.linspace(-12e3, 12e3, 5)
+    image = oi.velocity_map(table(tmp_path / "a.csv", scattered(22, 60e3, seed), lambda a, b: 2500 * speed(a, b)), 0.5)
+    for side in (-1, 1):
+        assert np.nanmax(np.abs(image.at(x=side * 15e3, y=y) / 2500 / (1 + 0.06 * side) - 1)) < 0.01
+
+
 @given(st.floats(-180, 180), st.floats(-70, 70), st.floats(0, 360), st.floats(2e5, 4e6))
 def test_a_path_is_its_great_circle(longitude, latitude, azimuth, length):
     ends = np.array([[(longitude, latitude), SPHERE.fwd(longitude, latitude, azimuth, length)[:2]]])
@@ -152,7 +160,7 @@ def test_each_quantity_is_drawn(maps):
         ({"smoothing": 0}, "smoothing=0"),
         ({"components": "TT"}, "components='TT'"),
         ({"curves": np.eye(2)}, "dispersion_curves"),
-        ({"curves": DATA / "phase_velocity_v1.csv"}, "heading source"),
+        ({"curves": DATA / "phase_velocity_v1.csv"}, "no column source"),
         ({"curves": DATA / "group_velocity_v1.csv"}, "no coordinates"),
     ],
 )

@@ -80,6 +80,7 @@ def test_iteration_agrees_with_the_direct_solution(monkeypatch):
     monkeypatch.setattr(inversion, "DENSE_CELLS", 0)
     iterated = Inversion(SQUARE, sparse.csr_array(kernels), errors)
     np.testing.assert_allclose(iterated.solve(data, 400), direct.solve(data, 400), atol=1e-4)
+    np.testing.assert_allclose(iterated.sharpened(data[:, 0], 400), direct.sharpened(data[:, 0], 400), atol=1e-3)
     assert np.mean(iterated.uncertainty(400) / direct.uncertainty(400)) == pytest.approx(1, abs=0.05)
 
 
