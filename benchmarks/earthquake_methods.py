@@ -16,6 +16,7 @@ import obspy_interf as oi
 BAND = trust.BAND
 BACKBONES = ("beyond", "between", "both", "noisy")
 PAIRS = ("same", "opposite", "turned 15°", "noisy", "other mechanism", "other depth")
+PAIRS += ("noisy, verticals", "other mechanism, verticals")
 
 
 def correlations(rng, crust, places, noise):
@@ -58,14 +59,15 @@ def located(name, kind, number):
     fault = np.array([rng.uniform(0, 360), rng.uniform(20, 75), rng.uniform(-180, 180)])
     change = {"opposite": np.array([0, 0, 180]), "turned 15°": rng.uniform(-15, 15, 3)}.get(kind, 0)
     first, second = (oi.MomentTensor.from_fault(*angles, moment=1e16) for angles in (fault, fault + change))
-    second = trust.mechanism(rng, 1e16) if kind == "other mechanism" else second
+    second = trust.mechanism(rng, 1e16) if "other mechanism" in kind else second
     heading, length, stated = rng.uniform(0, 360), rng.uniform(0, 20e3), rng.uniform(0, 360)
     longitude, latitude, _ = wavefield.GEOD.fwd(20, 40, heading, length)
     reference = oi.synthetic.earthquake("A", "2020-03-01", 40, 20, depths[0], first)
     event = oi.synthetic.earthquake("B", "2019-07-12", latitude, longitude, depths[int(kind == "other depth")], second)
     ends = wavefield.GEOD.fwd([20] * 15, [40] * 15, rng.uniform(0, 360, 15), rng.uniform(200e3, 900e3, 15))
     stream, inventory = wavefield.records(crust, [reference, event], np.transpose(ends[1::-1]))
-    stream = trust.spoil(rng, "noise" if kind == "noisy" else "quiet", stream, (0.05, 0.15))
+    stream = trust.spoil(rng, "noise" if "noisy" in kind else "quiet", stream, (0.05, 0.15))
+    stream = stream.select(channel="LHZ") if "verticals" in kind else stream
     # The catalogue is 5 km and 2 s wrong, and has no mechanisms to give a difference away.
     origin, reference.focal_mechanisms, event.focal_mechanisms = event.origins[0], [], []
     origin.longitude, origin.latitude, _ = wavefield.GEOD.fwd(longitude, latitude, stated, 5e3)

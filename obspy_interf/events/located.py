@@ -8,7 +8,10 @@ import numpy as np
 from obspy.core.event import Event
 
 from ..core.errors import Omission
+from ..core.geometry import Site
 from ..measurements.results import Measurement
+from .cone import wrap
+from .quake import Quake
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,3 +94,15 @@ class RelativeLocation(Measurement):
         from ..plotting.location import plot_location
 
         return plot_location(self, ax)
+
+
+def moved(quake: Quake, site: Site, shift: float) -> Event:
+    """Return a copy of the event with its origin at ``site`` and ``shift`` s later. Its other origins move alike."""
+    event = quake.event.copy()
+    north, east = site.latitude - quake.origin.latitude, site.longitude - quake.origin.longitude
+    for origin in event.origins:
+        if origin.time is not None:
+            origin.time += shift
+        if origin.latitude is not None and origin.longitude is not None:
+            origin.latitude, origin.longitude = origin.latitude + north, float(wrap(origin.longitude + east))
+    return event

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from obspy import Stream
@@ -10,14 +10,26 @@ from obspy.core.event import Event
 
 from ..core.correlogram import frozen
 from ..core.errors import Omission, nothing_left, warn, warn_left_out
-from ..core.geometry import Site, ellipsoid, path_between, paths
+from ..core.geometry import Site, ellipsoid, path_between
 from ..core.ids import split_id
 from ..core.operators import Transform
 from ..core.traces import as_traces
 from ..io.stations import load_metadata
-from .cone import wrap
-from .delays import UNKNOWNS, Picks, cosine_design, covariance, envelope_bias, first_fit, pick, solve, trimmed_fit
-from .located import RelativeLocation
+from .delays import (
+    UNKNOWNS,
+    Fit,
+    Picks,
+    Waves,
+    cosine_design,
+    covariance,
+    envelope_bias,
+    paths_from,
+    pick,
+    strongest_fit,
+    trimmed_fit,
+)
+from .differences import assumed_alike, mechanism_cautions, source_bias, unseen_turn
+from .located import RelativeLocation, moved
 from .options import EventOptions
 from .quake import Quake, as_quake
 from .rehearsal import velocity_error
@@ -30,41 +42,8 @@ _NODAL = 0.02  # of a station's other wave, under which a correlation is mostly 
 _ALIKE = 0.5  # the likeness that unrelated records seldom reach
 _PASSES = 3  # each takes out the dispersion over the offset that the last one found
 _PRECISION, _NO_OUTLIER = 0.002, 0.02  # central periods: the least error of a lag, and a residual that is always fair
-_MOST_LOST = 0.4  # the share of the sensors that may give no lag, before those that do are a lucky few
-_MOST_MIXED = 0.15  # the share that may have the other polarity, from reversed stations and the edges of lobes
-_MOST_TURN = 25.0  # degrees of phase between the two events' waves that a delay does not account for
-_MOST_SCATTER = 0.06  # central periods, rms: lags picked at random would leave 0.14
 _MOST_GAP = 200.0  # degrees without a station, beyond which the offset trades off with the time
 _FARTHEST = 2.0  # wavelengths, beyond which the two events' waves no longer share their paths
-
-
-class _Waves(NamedTuple):
-    """A cross-spectrum for each kind of wave at each station."""
-
-    names: np.ndarray
-    love: np.ndarray
-    spectra: np.ndarray
-    wavenumbers: np.ndarray
-    velocities: np.ndarray
-    """The phase velocity at each spectrum's mean frequency."""
-    sites: list[Site]
-    from_reference: np.ndarray
-
-
-class _Fit(NamedTuple):
-    """An epicentre and a time shift, with the picks and the design of the last step to them."""
-
-    site: Site
-    shift: float
-    azimuths: np.ndarray
-    design: np.ndarray
-    picks: Picks
-    step: np.ndarray
-    used: np.ndarray
-
-    @property
-    def residuals(self) -> np.ndarray:
-        return self.picks.lag - self.design @ self.step
 
 
 def relative_location(
@@ -137,21 +116,24 @@ def relative_location(
     offset = _offset(quakes[0].site, fit.site)
     biases = (
         envelope_bias(fit.design[fit.used], (fit.picks.lag - fit.picks.envelope)[fit.used]),
-        _source_bias(waves, fit, transform, quakes, options),
+        source_bias(waves, fit, transform, quakes, options),
     )
     bias = max(biases, key=lambda each: float(np.hypot(*each[:2])))
     stations, least = np.array(_stations(waves.names))[fit.used], _PRECISION * options.period
     errors = covariance(fit.design[fit.used], fit.residuals[fit.used], stations, least)
     errors += sum(np.outer(error, error) for error in (bias, velocity_error(options) * np.append(offset, 0)))
+    turn = unseen_turn(waves, fit)
+    errors += np.diag([1, 1, 0]) * (turn * options.speed * options.period / (2 * np.pi)) ** 2 / 2
 
-    cautions = record_cautions(rows) + _mechanism_cautions(waves, fit, biases, options)
+    cautions = record_cautions(rows) + mechanism_cautions(waves, fit, biases, turn, options)
     cautions += _geometry_cautions(fit, len(set(stations)), offset, options)
     rejected = _rejected(waves, fit)
     # It is no surprise if a station gives one wave of the two.
     warn_left_out(lost + [item for item in rejected if item.what not in waves.names[fit.used]], ".left_out")
     for caution in cautions:
         warn(caution)
-    meta = {"reference": quakes[0].name, "event": quakes[1].name, "band": options.band, **motion_fields(rows)}
+    meta = motion_fields(rows) | {"reference": quakes[0].name, "event": quakes[1].name, "band": options.band}
+    meta["assumptions"] += assumed_alike(waves, fit, quakes)
     meta |= {"stated_east": float(stated[0]), "stated_north": float(stated[1])}
     return RelativeLocation(
         float(offset[0]),
@@ -160,12 +142,12 @@ def relative_location(
         errors,
         float(fit.site.latitude or 0),
         float(fit.site.longitude or 0),
-        _polarity(fit),
+        fit.polarity,
         MappingProxyType(_columns(waves, fit, offset)),
         tuple(cautions),
         (*lost, *rejected, *nodal, *selection.uninvolved),
         MappingProxyType(meta),
-        _moved(quakes[1], fit),
+        moved(quakes[1], fit.site, fit.shift),
     )
 
 
@@ -188,14 +170,9 @@ def _offset(first: Site, second: Site) -> np.ndarray:
     return (distance or 0) * np.array([np.sin(np.radians(azimuth or 0)), np.cos(np.radians(azimuth or 0))])
 
 
-def _paths(site: Site, sites: list[Site]) -> np.ndarray:
-    """Return the distances and azimuths from one site to others."""
-    return np.nan_to_num(paths([site, *sites], np.zeros(len(sites), int), np.arange(len(sites)) + 1)[:2])
-
-
 def _waves(
     rows: list[Row], transform: Transform, reference: Quake, options: EventOptions
-) -> tuple[_Waves, list[Omission]]:
+) -> tuple[Waves, list[Omission]]:
     """Split the rows into Rayleigh and Love waves, and say which were too weak to use."""
     parts, present = by_component(rows)
     spectra = np.stack([parts[:, own].sum(axis=1) for own in WAVES.values()], axis=1)
@@ -215,40 +192,41 @@ def _waves(
     velocities = np.abs(spectra) @ (2 * np.pi * transform.frequencies) / np.sum(np.abs(spectra) * k, axis=1)
     first, second = ([rows[i].station.sensors[end].site for i in index] for end in (0, 1))
     names = np.array([rows[i].station.name for i in index])
-    return _Waves(names, love > 0, spectra, k, velocities, second, _paths(reference.site, first)[0]), nodal
+    powers = np.stack([np.array([row.powers for row in rows])[:, own].sum(axis=1) for own in WAVES.values()], axis=1)
+    ratios = np.sqrt(np.divide(*powers[strong].T))
+    return Waves(names, love > 0, spectra, k, velocities, second, paths_from(reference.site, first)[0], ratios), nodal
 
 
 def _locate(
-    waves: _Waves, transform: Transform, quakes: tuple[Quake, Quake], options: EventOptions, lost: list[Omission]
-) -> _Fit:
+    waves: Waves, transform: Transform, quakes: tuple[Quake, Quake], options: EventOptions, lost: list[Omission]
+) -> Fit:
     site, shift = quakes[1].site, 0.0
     for _ in range(_PASSES):
-        distances, azimuths = _paths(site, waves.sites)
+        distances, azimuths = paths_from(site, waves.sites)
         design = cosine_design(azimuths, waves.velocities)
         known = (
             waves.wavenumbers * (waves.from_reference - distances)[:, None] - 2 * np.pi * transform.frequencies * shift
         )
         spectra = waves.spectra * np.exp(1j * known)
-        # Envelopes choose the cycle and the polarity by a majority. Then each lag is that of the nearest extreme.
+        # All the waves together choose the cycle and the polarity. Then each lag is that of the nearest extreme.
         free = pick(spectra, transform)
         alike = free.likeness > _ALIKE
         _require_stations(waves.names[alike], quakes, lost + _unlike(waves, free))
-        start = first_fit(design[alike], free.lag[alike])
-        picks = pick(spectra, transform, design @ start)
+        picks = pick(spectra, transform, design @ strongest_fit(spectra, transform, design, free.lag, alike))
         used = picks.likeness > _ALIKE
         _require_stations(waves.names[used], quakes, lost + _unlike(waves, picks))
-        step, used[used.copy()] = trimmed_fit(design[used], picks.lag[used], start, _NO_OUTLIER * options.period)
+        step, used[used.copy()] = trimmed_fit(design[used], picks.lag[used], _NO_OUTLIER * options.period)
         heading, length = np.degrees(np.arctan2(*step[:2])), np.hypot(*step[:2])
         longitude, latitude, _ = ellipsoid().fwd(site.longitude, site.latitude, heading, length)
         site, shift = Site(latitude, longitude), shift + float(step[2])
-    return _Fit(site, shift, azimuths, design, picks, step, used)
+    return Fit(site, shift, azimuths, design, picks, step, used)
 
 
 def _omission(name: str, love: bool, reason: str) -> Omission:
     return Omission(str(name), f"{'Love' if love else 'Rayleigh'} waves: {reason}")
 
 
-def _unlike(waves: _Waves, picks: Picks) -> list[Omission]:
+def _unlike(waves: Waves, picks: Picks) -> list[Omission]:
     return [
         _omission(name, love, f"the two events' are not alike ({score:.2f}, under {_ALIKE:g})")
         for name, love, score in zip(waves.names, waves.love, picks.likeness, strict=True)
@@ -256,7 +234,7 @@ def _unlike(waves: _Waves, picks: Picks) -> list[Omission]:
     ]
 
 
-def _rejected(waves: _Waves, fit: _Fit) -> list[Omission]:
+def _rejected(waves: Waves, fit: Fit) -> list[Omission]:
     outliers = np.flatnonzero(~fit.used & (fit.picks.likeness > _ALIKE))
     return _unlike(waves, fit.picks) + [
         _omission(waves.names[i], waves.love[i], f"an outlier, {abs(fit.residuals[i]):.2g} s from the fit")
@@ -264,11 +242,7 @@ def _rejected(waves: _Waves, fit: _Fit) -> list[Omission]:
     ]
 
 
-def _polarity(fit: _Fit) -> int:
-    return -1 if fit.picks.polarity[fit.used].mean() < 0 else 1
-
-
-def _columns(waves: _Waves, fit: _Fit, offset: np.ndarray) -> dict[str, np.ndarray]:
+def _columns(waves: Waves, fit: Fit, offset: np.ndarray) -> dict[str, np.ndarray]:
     fitted = -fit.design @ np.append(offset, fit.shift)
     # A wave that is unlike at the fitted lag is shown where it is most alike.
     residuals = np.where(fit.picks.likeness > _ALIKE, fit.residuals, fit.picks.envelope - fit.design @ fit.step)
@@ -278,55 +252,7 @@ def _columns(waves: _Waves, fit: _Fit, offset: np.ndarray) -> dict[str, np.ndarr
     return {name: frozen(values) for name, values in columns.items()}
 
 
-def _moved(quake: Quake, fit: _Fit) -> Event:
-    event = quake.event.copy()
-    north, east = fit.site.latitude - quake.origin.latitude, fit.site.longitude - quake.origin.longitude
-    for origin in event.origins:
-        if origin.time is not None:
-            origin.time += fit.shift
-        if origin.latitude is not None and origin.longitude is not None:
-            origin.latitude, origin.longitude = origin.latitude + north, float(wrap(origin.longitude + east))
-    return event
-
-
-def _source_bias(
-    waves: _Waves, fit: _Fit, transform: Transform, quakes: tuple[Quake, Quake], options: EventOptions
-) -> np.ndarray:
-    """Return the east, north and time that the events' mechanisms and depths would give, were they at one place."""
-    tensors = [quake.tensor.matrix("NED") for quake in quakes if quake.tensor]
-    if len(tensors) < 2:
-        return np.zeros(UNKNOWNS)
-    turns = np.zeros_like(waves.spectra)
-    for love in WAVES:
-        wave, own = options.wave(love, transform.frequencies), waves.love == love
-        first, second = (wave.coupling(m, q.depth, fit.azimuths[own]) for m, q in zip(tensors, quakes, strict=True))
-        turns[own] = np.exp(1j * np.angle(first.conj() * second))
-    lags = pick(np.abs(waves.spectra) * turns, transform, np.zeros(len(turns))).lag
-    return solve(fit.design[fit.used], lags[fit.used])
-
-
-def _mechanism_cautions(
-    waves: _Waves, fit: _Fit, biases: tuple[np.ndarray, np.ndarray], options: EventOptions
-) -> list[str]:
-    """Say so if the two events' waves differ by more than a delay and a sign."""
-    used, design, degrees = fit.used, fit.design[fit.used], 360 / options.period
-    mixed = int(np.count_nonzero(fit.picks.polarity[used] != _polarity(fit)))
-    turn, foreseen = (np.sqrt(np.mean((design @ bias) ** 2)) for bias in biases)
-    scatter = np.sqrt(np.mean(fit.residuals[used] ** 2))
-    some, every = len(set(waves.names[used])), len(set(waves.names))  # explosions have no Love waves to be alike
-    signs = {
-        f"at only {some} of {every} sensors are the waves alike": 1 - some / every > _MOST_LOST,
-        f"{mixed} of {used.sum()} waves have the other polarity": mixed > max(_MOST_MIXED * used.sum(), 2),
-        f"the waves' phases are turned by {turn * degrees:.0f} degrees": turn * degrees > _MOST_TURN,
-        f"their stated mechanisms turn the phases by {foreseen * degrees:.0f} degrees": foreseen * degrees
-        > _MOST_TURN / 2,
-        f"the lags scatter by {scatter:.2g} s": scatter > _MOST_SCATTER * options.period,
-    }
-    found = "; ".join(text for text, holds in signs.items() if holds)
-    return [f"The mechanisms or depths differ too much, or the records are too noisy: {found}."] * bool(found)
-
-
-def _geometry_cautions(fit: _Fit, stations: int, offset: np.ndarray, options: EventOptions) -> list[str]:
+def _geometry_cautions(fit: Fit, stations: int, offset: np.ndarray, options: EventOptions) -> list[str]:
     azimuths, cautions = np.sort(fit.azimuths[fit.used]), []
     if stations <= UNKNOWNS + 1:
         cautions.append(f"{stations} stations are too few to check {UNKNOWNS} unknowns, or to show an outlier.")

@@ -26,6 +26,8 @@ class Row(NamedTuple):
     letters: str
     parts: list[Component]
     """For each letter in turn, the source's record and the receiver's."""
+    powers: np.ndarray | None = None
+    """Of those records in the band, as (ZRT, the two events); zero for a component that is missing."""
 
     @property
     def contrast(self) -> float:
@@ -71,7 +73,10 @@ def _row(reader: Reader, station: Station, quakes: tuple[Quake, Quake]) -> tuple
     if not np.linalg.norm(spectra.sum(axis=0)):
         return None, [*lost, Omission(name, "a record holds nothing in the band")]
     parts = [part._replace(spectrum=np.empty(0)) for pair in pairs.values() for part in pair]
-    return Row(station, spectra, "".join(pairs), parts), lost
+    powers = np.zeros((3, 2))
+    for letter, pair in pairs.items():
+        powers["ZRT".index(letter)] = [np.linalg.norm(part.spectrum * reader.transform.taper) ** 2 for part in pair]
+    return Row(station, spectra, "".join(pairs), parts, powers), lost
 
 
 def by_component(rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import obspy_interf as oi
+from obspy_interf.events.delays import cosine_design, trimmed_fit
 from tests.events.scenes import BAND, OBLIQUE, THRUST, TIME, cluster
 
 
@@ -90,6 +91,25 @@ def test_mechanisms_that_differ(stated):
         assert "mechanisms or depths differ too much" in locate(arguments).cautions[0]
 
 
+def test_amplitudes_give_away_a_mechanism_that_the_lags_do_not():
+    arguments = cluster(second=oi.MomentTensor.from_fault(0, 55, 100, moment=THRUST.moment))
+    for event in arguments[2:]:
+        event.focal_mechanisms = []
+    with pytest.warns(oi.InterfWarning, match="too noisy: the ratio of the two events' amplitudes changes"):
+        found = locate(arguments, components="Z")
+    assert (misses(found)[:2] < 3 * np.array(found.uncertainty[:2])).all()
+    assert "taken to be alike" in found.meta["assumptions"][-1]
+
+
+def test_an_array_does_not_outvote_the_stations_in_other_directions():
+    azimuths = np.array([*range(60, 80), 140, 200, 250, 310, 5.0])
+    design, rng = cosine_design(azimuths, np.full(25, 3200)), np.random.default_rng(0)
+    # Within the array the lags agree to a millisecond, on a slope that is its own.
+    errors = np.concatenate([0.02 * (azimuths[:20] - 70) / 10 + 1e-3 * rng.standard_normal(20), [0.03, -0.03] * 2, [5]])
+    fit, kept = trimmed_fit(design, design @ [6e3, -8e3, 2] + errors, 0)
+    assert kept.tolist() == [True] * 24 + [False] and (np.abs(fit - [6e3, -8e3, 2]) < [100, 100, 0.03]).all()
+
+
 def test_poor_networks(found):
     with pytest.warns(oi.InterfWarning, match=r"gap of 30\d degrees"):
         narrow = locate(cluster(azimuths=range(10, 71, 10), noise=0.02))
@@ -113,3 +133,12 @@ def test_the_table_and_the_figure(found, tmp_path):
     np.testing.assert_allclose(found.plot().lines[1].get_ydata(), found.rows["lag"][rayleigh & found.rows["used"]])
     with pytest.raises(ValueError, match="read-only"):
         found.rows["lag"][0] = 0
+
+
+@pytest.mark.filterwarnings("ignore::obspy_interf.InterfWarning")
+def test_noise_that_misleads_single_stations_does_not_mislead_them_all(records):
+    for seed in (0, 2, 5, 6, 9):
+        stream, rng = records[0].select(component="Z").copy(), np.random.default_rng(seed)
+        for trace in stream:
+            trace.data = trace.data + 0.225 * np.abs(trace.data).max() * rng.standard_normal(len(trace))
+        assert np.hypot(*misses(locate((stream, *records[1:]), components="Z"))[:2]) < 3e3  # half a cycle is 25 km
