@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from obspy import Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError
@@ -60,8 +61,16 @@ def crossings(pairs: Any, sensor: str) -> tuple[str, list[Crossing]]:
         stacks = [stack for stack in every if _joins(pair_of(stack), name)]
     if not stacks:
         raise InterfError(f"There is no ZZ correlation between {name} and another station.")
+    stacks = [_blank(stack) for stack in stacks]
     steps = {pair_of(stack): stack.stats.get("processing", ()) for stack in stacks}
     return name, [_crossing(series, steps[pair_of(series)], name) for series in series_of(stacks)]
+
+
+def _blank(stack: Trace) -> Trace:
+    """Return zeros for a stack with NaN or a gap in it, so that it is left out by name as an empty one is."""
+    if np.isfinite(np.ma.filled(stack.data.astype(float), np.nan)).all():
+        return stack
+    return Trace(np.zeros(len(stack)), stack.stats)
 
 
 def _joins(key: tuple[str, str, str], name: str) -> bool:

@@ -151,4 +151,4 @@ def _objection(way: Crossing, distance: float, speed: float, period: float) -> s
         return f"it is {distance:.0f} m from the sensor, too near for a phase at wavelengths of {speed * period:.0f} m"
     if way.lags[-1] < (due := distance / speed / _SLOWEST):
         return f"its correlation ends at {way.lags[-1]:g} s, and its waves need {due:.0f} s: raise max_lag"
-    return None if way.data.any() else "its correlation is all zeros"
+    return None if way.data.any() else "its correlation is all zeros, or holds NaN or a gap"

@@ -149,7 +149,11 @@ def _read(links: Links, metadata: Metadata | None, quake: Quake) -> tuple[list[R
         elif found:
             lost.append(Omission(sensor.id, "its record holds nothing in the band"))
     if not rows:
-        raise nothing_left(f"No station of the backbone has a usable vertical record of {quake.name}.", lost)
+        raise nothing_left(
+            f"No station of the backbone has a usable vertical record of {quake.name} while waves of "
+            f"{options.speed:.0f} m/s pass. If that velocity is far out, the correlations may hold no wave.",
+            lost,
+        )
     return rows, reader, list(dict.fromkeys(lost))
 
 

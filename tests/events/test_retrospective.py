@@ -124,6 +124,14 @@ def test_what_the_correlations_lack(beyond):
     assert any("correlations hold 0.015 to 0.13 Hz" in str(item.message) for item in caught)
 
 
+def test_a_broken_correlation_costs_only_its_station(beyond):
+    stacks = beyond[3].stack()
+    stacks[1].data[7] = np.nan
+    with pytest.warns(oi.InterfWarning, match="S02..BH: its correlation is all zeros, or holds NaN"):
+        trace = rebuild(*beyond[:3], stacks)
+    assert trace.stats.interf.count == 8 and compare(trace, beyond[4])[0] > 0.97
+
+
 def test_refusals(ring):
     stream, inventory, event, pairs, _ = ring
     for arguments, options, message in [
