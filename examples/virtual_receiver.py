@@ -10,17 +10,17 @@ import numpy as np
 import obspy_interf as oi
 
 band = (0.02, 0.1)
-medium = {"band": band, "duration": 600, "sampling_rate": 1}
+medium = {"band": band, "duration": 600, "sampling_rate": 1, "velocity": 3600, "love_velocity": 3950}
 first = oi.MomentTensor.from_fault(70, 75, 15, moment=3e16)
 second = oi.MomentTensor.from_fault(90, 90, 0, moment=4e15)
 source = oi.synthetic.earthquake("source", "2020-03-01T04:05", 40.0, 20.0, 5e3, first)
 receiver = oi.synthetic.earthquake("receiver", "2019-07-12T21:30", 41.0, 24.8, 4e3, second)
 rng = np.random.default_rng(0)
 stations = oi.synthetic.stations_beyond(source, receiver, rng.uniform(-60, 60, 40), rng.uniform(250e3, 600e3, 40))
-stream, inventory = oi.synthetic.earthquake_records([source, receiver], stations, noise=0.03, **medium)
+stream, inventory = oi.synthetic.earthquake_records([source, receiver], stations, noise=0.06, **medium)
 
 correlogram = oi.correlate_events(stream, inventory, source, receiver, band=band, max_lag=250)
-strain = oi.virtual_receiver(stream, inventory, source, receiver, band=band, max_lag=250, depth_correction=True)
+strain = oi.virtual_receiver(stream, inventory, source, receiver, band=band, max_lag=250, layers="ak135")
 
 true = oi.synthetic.earthquake_strain(source, receiver, **medium).filter(
     "lowpass", freq=0.11, corners=12, zerophase=True
@@ -35,7 +35,7 @@ figure, axes = plt.subplot_mosaic("MC;TT", figsize=(13, 7.5), height_ratios=(2.2
 oi.plot_event_map(strain, axes["M"])
 correlogram.plot(axes["C"])
 oi.plot_event_trace(strain, axes["T"])
-# The modeller's Love waves belong to no stack of layers, so the scale here is the nominal one.
+# This simple modeller's waves belong to no stack of layers, so only the shapes are compared.
 expected *= found.std() / expected.std()
 axes["T"].plot(times, expected, "--", color="#c1272d", linewidth=1, label="Modelled directly, scaled", zorder=4)
 axes["T"].legend(loc="upper right", fontsize=8, ncols=2, frameon=False)

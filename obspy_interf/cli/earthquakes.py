@@ -114,4 +114,5 @@ def print_trust(info: Any) -> None:
     click.echo(f"Stations: {info.count} used, {len(info.unused_stations)} not")
     click.echo(f"Quality: {info.quality:.2f}, {len(info.cautions) or 'no'} caution{'s' * (len(info.cautions) != 1)}")
     for text in info.assumptions:
-        click.echo(text)
+        if text not in info.cautions:  # those have been warned of
+            click.echo(text)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLOURS = {"source": ACCENT, "receiver": "#1f5fa8"}
+_UNDER_LABELS = 0.5  # inches below the axes, past their ticks and label
+_CROWD = 40  # stations, beyond which their markers shrink so as to cover the same area in all
 
 
 def _stations(result: Any) -> tuple[Mapping[str, Any], list[Any]]:
@@ -98,19 +100,21 @@ def plot_event_map(result: Correlogram | Trace, ax: Axes | None = None) -> Axes:
                 cone = project.walk(ends[role], azimuths, length * out)
                 ax.fill(*cone, color="0.92", zorder=0, label=f"Cone, ±{meta['aperture']:g}°")
                 shown = np.hstack([shown, cone])
-    others = np.empty((2, 0))
+    others, shrink = np.empty((2, 0)), max(min(_CROWD / len(names), 1), 0.15)
     if unused := [place[1:] for place in meta["unused_stations"]]:
         others = project(*np.array(unused).T[::-1])
-        ax.plot(*others, "^", color="0.55", markerfacecolor="none", markersize=5, label="Not used")
+        ax.plot(*others, "^", color="0.55", markerfacecolor="none", markersize=5 * shrink**0.25, label="Not used")
         near = np.hypot(*others) < 1.5 * np.hypot(*shown).max()  # a global network must not shrink a regional cone
         shown = np.hstack([shown, others[:, near]])
     share = 100 * np.asarray(weights) / np.sum(weights)
-    dots = ax.scatter(used[0], used[1], 60, share, marker="^", vmin=0, edgecolors="k", linewidths=0.5, zorder=3)
+    dots = ax.scatter(used[0], used[1], 60 * shrink, share, marker="^", vmin=0, edgecolors="k", zorder=6)
+    dots.set_linewidth(0.5 * shrink)
     ax.figure.colorbar(dots, ax=ax, label="Weight (%)", shrink=0.8, pad=0.02)
     size = np.ptp(shown, axis=1).max()
-    # A name is written only where it covers no other station.
+    # A name is written only where it covers no other station, and neither event.
+    taken = np.hstack([used, others, *(project(*end) for end in ends.values())])
     for name, place in zip(names, used.T, strict=True):
-        east, north = (np.hstack([used, others]).T - place).T / size
+        east, north = (taken - place[:, None]) / size
         if len(names) <= 20 and np.count_nonzero((np.abs(east - 0.04) < 0.08) & (np.abs(north - 0.01) < 0.05)) == 1:
             ax.annotate(literal(name.split(".")[1]), place, (5, 3), textcoords="offset points", fontsize=8)
     for side, role in zip((-1, 1), ends, strict=True):
@@ -118,10 +122,23 @@ def plot_event_map(result: Correlogram | Trace, ax: Axes | None = None) -> Axes:
     middle, half = (shown.min(axis=1) + shown.max(axis=1)) / 2, 0.6 * size
     ax.set(xlim=(middle[0] - half, middle[0] + half), ylim=(middle[1] - half, middle[1] + half), aspect="equal")
     ax.set(xlabel=f"East of the receiver ({unit})", ylabel=f"North of the receiver ({unit})", title=pair_title(meta))
-    handles, labels = ax.get_legend_handles_labels()
-    if labels:
-        ax.legend(dict(zip(labels, handles, strict=True)).values(), dict.fromkeys(labels), fontsize=8, loc="best")
+    _keys(ax, "Receiver" if "receiver_tensor" in meta else "Sensor")
     return ax
+
+
+def _keys(ax: Axes, receiver: str) -> None:
+    """Put the legends under the map, where they cover no station: the two ends' colours, and the rest."""
+    from matplotlib.patches import Patch
+    from matplotlib.transforms import ScaledTranslation
+
+    below = ax.transAxes + ScaledTranslation(0, -_UNDER_LABELS, ax.figure.dpi_scale_trans)
+    style: dict[str, Any] = {"bbox_transform": below, "fontsize": 8, "frameon": False, "borderaxespad": 0}
+    ends = [Patch(color=colour) for colour in _COLOURS.values()]
+    first = ax.legend(ends, ["Source", receiver], loc="upper left", bbox_to_anchor=(0, 0), handlelength=0.8, **style)
+    handles, labels = ax.get_legend_handles_labels()
+    if rest := dict(zip(labels, handles, strict=True)):
+        ax.add_artist(first).set_clip_on(False)
+        ax.legend(rest.values(), rest, loc="upper right", bbox_to_anchor=(1, 0), ncols=2, **style)
 
 
 def _draw_event(
@@ -138,6 +155,3 @@ def _draw_event(
     else:
         north = float(np.arctan2(*(project.walk(end, 0, 10)[:, 0] - place)))
         _beachball(ax, centre, radius, north, meta[f"{role}_tensor"], _COLOURS[role])
-    above = side > 0 if crowded else (np.cos(np.radians(meta["back_azimuth"])) > 0) == (role == "source")
-    spot, style = centre + np.array([0, 1.2 * radius * (1 if above else -1)]), {"color": _COLOURS[role], "zorder": 6}
-    ax.text(spot[0], spot[1], role.title(), ha="center", va="bottom" if above else "top", fontsize=9, **style)  # type: ignore[arg-type]

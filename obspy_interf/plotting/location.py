@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 _COLOURS = {"Rayleigh": "#1f5fa8", "Love": ACCENT}
 
 
+def _rounded(value: float, error: float) -> str:
+    """Write a value and its error, both to the error's second digit."""
+    places = max(1 - int(np.floor(np.log10(error))), 0)
+    return f"{value:.{places}f} ± {error:.{places}f}"
+
+
 def plot_location(found: RelativeLocation, ax: Axes | None) -> Axes:
     """Draw each kind of wave's lags and cosine. Lags that were not used are crosses, held to the edge if far out."""
     ax, rows = get_axes(ax, (9, 5)), found.rows
@@ -41,8 +47,8 @@ def plot_location(found: RelativeLocation, ax: Axes | None) -> Axes:
     east, north, time = found.uncertainty
     ax.set_title(
         literal(f"{found.meta['event']} from {found.meta['reference']}\n")
-        + f"east {found.east / scale:.3g} ± {east / scale:.2g} {unit}, north {found.north / scale:.3g} ± "
-        f"{north / scale:.2g} {unit}, time {found.time_shift:+.3g} ± {time:.2g} s"
+        + f"east {_rounded(found.east / scale, east / scale)} {unit}, "
+        f"north {_rounded(found.north / scale, north / scale)} {unit}, time {_rounded(found.time_shift, time)} s"
     )
     ax.set(xlim=(0, 360), xticks=range(0, 361, 45), xlabel="Azimuth from the event (°)", ylabel="Lag of the event (s)")
     ax.grid(True, alpha=0.3)
