@@ -15,6 +15,7 @@ from .graph import Graph
 _NOISE_PERIODS = 20  # the noise is taken from this many middle periods after the direct waves
 _NEAREST = 12  # of a station's pairs decide whether it is dead: farther ones may have no signal anyway
 _RARE = 5.0  # the log of the odds against a pair of noise alone having a peak as high as the limit
+_AS_FAR = 0.7  # pairs that are shorter than this fraction of a station's are no measure of what it should show
 _ALIVE, _CLEAR = 3.0, 8.0  # standard errors of excess energy that clear a sensor, and that others need to accuse it
 
 
@@ -92,25 +93,27 @@ class Stack:
 
 
 def analytic(values: np.ndarray) -> np.ndarray:
-    """Return the analytic signal."""
-    spectrum = np.fft.fft(values, 2 * len(values))
-    spectrum[len(values) :] = 0
-    return 2 * np.fft.ifft(spectrum)[: len(values)]
+    """Return the analytic signal along the last axis."""
+    from scipy import fft
+
+    npts = values.shape[-1]
+    nfft = fft.next_fast_len(2 * npts)
+    return 2 * fft.ifft(fft.rfft(values, nfft), nfft)[..., :npts]
 
 
 class Strength(NamedTuple):
-    """How far a stack stands above its noise."""
+    """How far a stack stands above its noise. The arrays go by the difference of its halves, then by its late lags."""
 
     snr: float
     """The envelope's peak among the direct waves, over the rms after them."""
-    excess: float
+    excess: np.ndarray
     """The standard errors by which the direct waves' lags hold more energy than noise does."""
-    peak: float
+    peak: np.ndarray
     """The highest peak at any lag, as a fraction of what noise alone seldom reaches."""
 
 
 def strength(stack: Stack, waves: Waves, shift: float = 0) -> Strength:
-    """Measure a stack against its noise: the difference of its halves, or else the lags after the direct waves."""
+    """Measure a stack against its noise."""
     (first, last), lags = waves.arrival(stack.distance), waves.lags(stack.reach)
     sound = np.abs(lags + shift) < stack.reach - min(1 / waves.band[0], stack.reach / 4)  # the ends are faded
     values, *halves = stack.at(lags, shift)
@@ -119,30 +122,40 @@ def strength(stack: Stack, waves: Waves, shift: float = 0) -> Strength:
     direct, late = early & (apart >= first) & (apart <= last), early & (apart > last)
     cells = np.ptp(waves.band) * waves.delta  # independent values of the envelope in a sample
     if not direct.any() or not envelope.any():
-        return Strength(0.0, 0.0, 0.0)
+        return Strength(0.0, np.zeros(2), np.zeros(2))
     if late.sum() * cells < 4:  # too few lags follow the waves: all but the loudest stand in
         late = early & (envelope <= np.percentile(envelope[early], 80))
     after = np.mean(envelope[late] ** 2) / 2 + 1e-30
-    noise, used = (np.mean(halves[0][early] ** 2) + 1e-30, early) if halves else (after, late)
-    excess = np.log(np.mean(envelope[direct] ** 2) / (2 * noise) + 1e-30)
-    excess /= np.sqrt(1 / (1 + direct.sum() * cells) + 1 / (1 + used.sum() * cells))
-    limit = np.sqrt(2 * (np.log(1 + sound.sum() * cells) + _RARE) * noise)
-    return Strength(float(envelope[direct].max() / np.sqrt(after)), float(excess), float(envelope.max() / limit))
+    unlike, used = (np.mean(halves[0][early] ** 2) + 1e-30, early) if halves else (after, late)
+    excess = np.log(np.mean(envelope[direct] ** 2) / (2 * np.array([unlike, after])) + 1e-30)
+    excess /= np.sqrt(1 / (1 + direct.sum() * cells) + 1 / (1 + np.array([used.sum(), late.sum()]) * cells))
+    usual = np.median(envelope[early] ** 2) / np.log(4) + 1e-30  # a clock error may put the waves at any lag
+    limits = np.sqrt(2 * (np.log(1 + sound.sum() * cells) + _RARE) * np.array([unlike if halves else usual, usual]))
+    return Strength(float(envelope[direct].max() / np.sqrt(after)), excess, envelope.max() / limits)
 
 
 def find_dead(graph: Graph, strengths: Sequence[Strength], distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the stations whose pairs hold only noise; and the dead, for which others as far apart hold more."""
-    _, excess, peaks = np.array(strengths).reshape(-1, 3).T
+    """Return the stations whose pairs hold only noise; and the dead, for which others as far apart hold more.
+
+    A dead sensor's pairs all hold the same noise, so together they may seem to hold a little signal. And a steady hum
+    repeats from half to half, but is as strong at all lags. Either is death only where the others' waves are clear.
+    """
+    excess, peaks = np.array([own.excess for own in strengths]), np.array([own.peak for own in strengths])
     silent, dead, nearest = np.zeros(graph.size, bool), np.zeros(graph.size, bool), {}
     for station, pairs, _, _ in graph.stations():
         nearest[station] = near = pairs[np.argsort(distances[pairs])[:_NEAREST]]
-        faint = np.median(excess[near]) < max(_ALIVE / np.sqrt(len(near)), 1)
-        silent[station] = faint and np.percentile(peaks[near], 60) < 1
-    others = np.flatnonzero(~silent[graph.ends].any(axis=1))
-    for station in np.flatnonzero(silent).tolist():
-        near = nearest[station]
-        peers = others[distances[others] >= distances[near].min() / 2]
+        faint = np.median(excess[near, 0]) < max(_ALIVE / np.sqrt(len(near)), 1)
+        silent[station] = faint and np.percentile(peaks[near, 0], 60) < 1
+    for station, near in nearest.items():
+        peers = np.flatnonzero(~(silent[graph.ends] | (graph.ends == station)).any(axis=1))
+        peers = peers[distances[peers] >= distances[near].min() / 2]
         peers = peers[np.argsort(np.abs(distances[peers] - np.median(distances[near])))[: 2 * _NEAREST]]
-        if (partners := np.count_nonzero(~silent[graph.ends[near]].all(axis=1))) > 1 and peers.size:
-            dead[station] = np.median(excess[peers]) * np.sqrt(partners) > _CLEAR or np.median(peaks[peers]) > 2
-    return silent, dead
+        partners = np.count_nonzero(~(silent[graph.ends[near]] & (graph.ends[near] != station)).any(axis=1))
+        if partners < 2 or not peers.size:
+            continue
+        own, theirs = np.median(excess[near], axis=0), np.median(excess[peers], axis=0)
+        clear = (theirs * np.sqrt(partners) > _CLEAR) | (np.median(peaks[peers], axis=0) > 2)
+        comparable = np.median(distances[peers]) > _AS_FAR * np.median(distances[near])
+        empty = (own < _ALIVE) & (theirs > _ALIVE * np.maximum(own, 1.5)) & (np.percentile(peaks[near], 60, axis=0) < 1)
+        dead[station] = (silent[station] and clear[0]) or (comparable and (empty & clear).any())
+    return silent | dead, dead

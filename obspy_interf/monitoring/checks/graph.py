@@ -104,10 +104,11 @@ def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def stand_out(values: np.ndarray, errors: np.ndarray, support: np.ndarray, tolerance: float) -> np.ndarray:
     """Tell which stations are surely off: beyond the tolerance, their own error, and the scatter of the sound ones.
 
-    That scatter holds what uneven noise does to all of a station's pairs alike, which its own error cannot show.
+    That scatter holds what uneven noise does to all of a station's pairs alike, which its own error cannot show. It has
+    long tails, so the tolerance comes on top of it.
     """
     from scipy.special import stdtrit
 
     sure = stdtrit(np.maximum(support - 1, 1), 0.995) + 1.5
-    usual = spread(values) * (np.isfinite(values).sum() > 5)
-    return np.abs(values) > np.maximum(np.maximum(tolerance, 4 * usual), sure * errors)
+    usual = float(spread(values) * (np.isfinite(values).sum() > 5))
+    return np.abs(values) > np.maximum(max(tolerance + 2 * usual, 4 * usual), sure * errors)

@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.correlogram import Correlogram
+from ...core.errors import InterfError
 from ..coda import Coda
 from ..comparison import by_correlation
 from ..drift import separable
 from ..tracking import follow_clock
 from ..warping import SHIFT, STRETCH, Alignment, Search
-from .arrivals import Waves
+from .arrivals import Waves, analytic
 from .graph import Graph, known_median, solve, spread
 
 _MAX_CHANGE = 0.01  # of velocity, fitted beside the shifts
 _BEST = 0.002  # of a period: no pair's shift is trusted further than this
+_FAINT = 5.0  # the clarity below which a pair misses jumps, and finds some that are not there
 _CLEAR_PAIR = 5.0  # standard errors of likeness at which a pair's loss of signal can be seen
 _SILENT, _HEARD = 0.2, 0.6  # fractions of their usual likeness: of a dead station's pairs, and of the others' meanwhile
 _SHORTEST_SPELL = 3  # intervals: a storm or a service visit may spoil fewer
@@ -35,10 +37,39 @@ class PairHistory(NamedTuple):
     likeness: np.ndarray
 
 
-def pair_history(cells: Correlogram, waves: Waves, max_shift: float) -> PairHistory:
-    """Follow the direct waves of one pair through its intervals."""
+def _direct_waves(cells: Correlogram, waves: Waves, max_shift: float) -> Coda:
     last = min(waves.arrival(cells.meta["distance"])[1] + max_shift, float(np.abs(cells.lags[[0, -1]]).min()))
-    rows = Coda(cells, (0, last), waves.band, "both", _MAX_CHANGE, max_shift / 2)
+    return Coda(cells, (0, last), waves.band, "both", _MAX_CHANGE, max_shift / 2)
+
+
+def _clarity(rows: Coda) -> float:
+    """Return the square of the standard errors by which a row stands above its noise.
+
+    It comes from rows as they were recorded, since noise can be aligned; and without their phase, if a fast
+    drift has turned that.
+    """
+    data = rows.rows.coarse[rows.live]
+    if len(data) < 2:
+        return 0.0
+    cross = (analytic(data[1:]).conj() * analytic(data[:-1])) @ rows.taper / 2
+    freedom = rows.freedom(data[len(data) // 2])
+    likeness = min(max(cross.real.mean(), np.median(np.abs(cross)) - 2 / np.sqrt(freedom), 0), 0.999)
+    return float(freedom * likeness / (1 - likeness))
+
+
+def clarity(cells: Correlogram, waves: Waves, max_shift: float) -> float:
+    """Return the power of signal over noise in one of a pair's intervals. It grows with their length."""
+    try:
+        return _clarity(_direct_waves(cells, waves, max_shift))
+    except InterfError:  # said when the pair is followed
+        return np.nan
+
+
+def pair_history(cells: Correlogram, waves: Waves, max_shift: float) -> PairHistory | None:
+    """Follow the direct waves of one pair through its intervals, unless they are too faint to have a say."""
+    rows = _direct_waves(cells, waves, max_shift)
+    if _clarity(rows) < _FAINT:
+        return None
     track = follow_clock(rows, max_shift, 0)
     alignment = Alignment(track.undo(rows), None, (0, waves.period / 2))
     start = Search(np.zeros((len(cells), 2)), {})

@@ -21,6 +21,7 @@ _DIRECTIONS, _HARMONICS = 192, 32
 _FOLDS = 12  # groups of stations that are left out of the model together
 _MISFIT = 0.5  # the share of the data's power that plane waves are not expected to explain
 _PREDICTED = 0.45  # the correlation that the model must reach on the other stations to judge one
+_MARGIN = 0.75  # by which a reversal must improve the fit among four stations; it falls as there are more
 _SHARE = 0.5  # of that must a station's own reach, with either sign
 
 
@@ -40,14 +41,15 @@ def polarities(graph: Graph, stacks: Sequence[Stack], shifts: np.ndarray, waves:
     signs = np.ones(graph.size, int)
     for _ in range(4):  # a reversed station spoils the model for the rest, until it is put right
         data = spectra * signs[graph.ends].prod(axis=1)[:, None]
-        phases = np.outer(distances, _wavenumbers(graph, data, distances, frequencies, waves))
+        wavenumbers, needed = _wavenumbers(graph, data, distances, frequencies, waves)
+        phases = np.outer(distances, wavenumbers)
         predicted = _predictions(graph, data, phases, azimuths, 0 if blind else _HARMONICS)
         verdicts, scores = _verdicts(graph, data, predicted, phases, frequencies)
         if not (wrong := verdicts < 0).any():
             break
         signs[wrong if graph.size > 2 * _FOLDS else np.where(wrong, scores, 0).argmin()] *= -1
     signs *= 1 if signs.sum() >= 0 else -1
-    return signs * (verdicts > 0) * (signs.sum() != 0)
+    return signs * (verdicts > 0) * (signs.sum() != 0) * ((signs > 0) | needed)
 
 
 def _spectrum(stack: Stack, shift: float, waves: Waves, frequencies: np.ndarray) -> np.ndarray:
@@ -67,8 +69,11 @@ def _envelope(phases: np.ndarray) -> np.ndarray:
 
 def _wavenumbers(
     graph: Graph, data: np.ndarray, distances: np.ndarray, frequencies: np.ndarray, waves: Waves
-) -> np.ndarray:
-    """Follow the ridge along which J0 fits best. Among few stations, one reversed would cancel it: each is tried."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Follow the ridge along which J0 fits best. Among few stations, one reversed would cancel it: each is tried.
+
+    Say also which stations need the sign that they have. For a remote one, the other sign may fit another velocity.
+    """
     from scipy.special import j0
 
     slownesses = np.geomspace(1 / (1.2 * waves.velocities[1]), 1 / waves.velocities[0], _SLOWNESSES)
@@ -85,7 +90,9 @@ def _wavenumbers(
         best_path(np.repeat(table / (scores.max() + 1e-30), _SUBSTEPS, axis=0).astype(np.float32), 0.1, 1e3, path)
         ridge = path[_SUBSTEPS // 2 :: _SUBSTEPS].copy()
         ridges.append((table[np.arange(len(ridge)), ridge].sum(), ridge))
-    return 2 * np.pi * frequencies * slownesses[max(ridges, key=lambda found: found[0])[1]]
+    needed, fits = np.ones(graph.size, bool), np.array([fit for fit, _ in ridges])
+    needed[suspects[1:]] = fits[0] > fits[1:] * (1 + _MARGIN / max(len(suspects) - 1 - FEWEST_PARTNERS, 1))
+    return 2 * np.pi * frequencies * slownesses[ridges[fits.argmax()][1]], needed
 
 
 def _predictions(graph: Graph, data: np.ndarray, phases: np.ndarray, azimuths: np.ndarray, order: int) -> np.ndarray:

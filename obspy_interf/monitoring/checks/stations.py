@@ -20,15 +20,16 @@ from .arrivals import Stack, Waves, find_dead, strength
 from .asymmetry import constant_clocks
 from .correction import CorrectedPairs, Corrections, HeldPairs
 from .graph import FEWEST_PARTNERS, Graph, Solution, known_median, stand_out
-from .history import History, PairHistory, pair_history, station_history
+from .history import History, PairHistory, clarity, pair_history, station_history
 from .orientation import CROSS_TERMS, Orientation, Projection, Sighting, orientation, project, sighting
 from .polarity import polarities
 from .result import StationCheck
 
 _TOLERANCE = 1 / 25  # of the shortest period: uneven noise alone moves arrivals by nearly as much
 _LEAST_TURN = 8.0  # degrees: paths bend by nearly as much
-_STEPS = (60, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200)  # s: the intervals of records shorter than some weeks
-_MOST_STEPS = 48
+_STEPS = [minutes * 60 * 10**9 for minutes in (1, 5, 10, 30, 60, 120, 180, 360, 720)]  # ns, for short records
+_FEWEST_STEPS, _MOST_STEPS = 6, 48
+_TRIED, _CLEAR = 16, 8.0  # the pairs that choose the step, and the clarity that half of them are to have in an interval
 
 
 def check_stations(
@@ -90,7 +91,7 @@ def check_stations(
         rotation=turned,
         mirrored=np.array([own.mirrored for own in angles or [Orientation()] * graph.size]),
     )
-    doubts = {"signal": silent, "polarity": signs == 0, "clock": np.isnan(constant.values)}
+    doubts = {"signal": silent, "polarity": signs == 0, "clock": np.isnan(constant.values) | net.unfollowed(history)}
     doubts |= {"orientation": np.isnan([own.angle for own in angles])} if angles else {}
     undecided = tuple(
         tuple(what for what, mask in doubts.items() if mask[i] and not dead[i]) for i in range(graph.size)
@@ -106,7 +107,7 @@ def check_stations(
         clock_uncertainty=errors,
         orientation=np.array([own.angle for own in angles] or [np.nan] * graph.size),
         orientation_uncertainty=np.array([own.error for own in angles] or [np.nan] * graph.size),
-        cautions=(*_cautions(net, graph, undecided, history, dispersed), *remarks),
+        cautions=(*_cautions(net, graph, undecided, history, constant, dispersed), *remarks),
         left_out=tuple(net.left_out),
         processing=(provenance("check_stations", **waves._asdict(), **given),),
         _corrections=corrections,
@@ -141,18 +142,28 @@ def _main_pairs(keys: Sequence[Key]) -> list[Key]:
     return list(chosen.values())
 
 
-def _intervals(sample: Sequence[Correlogram], step: float | None) -> Intervals | None:
-    """Return the intervals of time, or None for stacks that each cover all of it."""
+def _intervals(sample: Sequence[Correlogram], step: float | None, waves: Waves, max_shift: float) -> Intervals | None:
+    """Return the intervals of time, or None for stacks that each cover all of it.
+
+    By default they are days. Short records get shorter ones, as far as the waves still stand out in them.
+    """
     timed = [correlogram for correlogram in sample if "starttime" in correlogram.rows and len(correlogram) > 1]
     if not timed:
         if step is not None:
             raise InterfError(f"step={step!r} needs several rows with times for each pair, and these have none.")
         return None
     cadence, span = Cadence.of(timed), np.ptp(np.concatenate([row_starts(correlogram) for correlogram in timed]))
-    if step is None:
-        fitting = [s for s in _STEPS if s * 10**9 % cadence.spacing == 0 and s * 10**9 * _MOST_STEPS > span]
-        step = fitting[0] if fitting else max(DAY if span > 4 * DAY else 0, cadence.spacing) / 1e9
-    return Intervals.choose(cadence, None, step)
+    if step is not None:
+        return Intervals.choose(cadence, None, step)
+    fitting = [s for s in _STEPS if s % cadence.spacing == 0 and s * _MOST_STEPS > span]
+    fitting = fitting[:1] + [s for s in [*fitting[1:], DAY] if fitting and s * _FEWEST_STEPS <= span + cadence.spacing]
+    placed = [c for c in timed[:: -(-len(timed) // _TRIED)] if c.meta.get("distance") is not None]
+    for length in fitting or [max(DAY if span > 4 * DAY else 0, cadence.spacing)]:
+        grid = Intervals.choose(cadence, None, length / 1e9)
+        tried = [clarity(grid.cells(c, length)[0], waves, max_shift) for c in placed if len(fitting) > 1]
+        if known_median(np.array([np.nan, *tried])) > _CLEAR:
+            break
+    return grid
 
 
 class _Network:
@@ -164,7 +175,7 @@ class _Network:
         check_band(waves.band, 1 / min(correlogram.delta for correlogram in sample))
         reach = max(float(np.abs(correlogram.lags).max()) for correlogram in sample)
         self.max_shift = reach / 4 if max_shift is None else check_number("max_shift", max_shift, 0, reach, unit="s")
-        self._grid = grid = _intervals(sample, step)
+        self._grid = grid = _intervals(sample, step, waves, self.max_shift)
         self.step = None if grid is None else grid.step / 1e9
         del sample
         found = attempt_each(self._watch, batches)
@@ -234,6 +245,13 @@ class _Network:
             self.stacks[places[key]] = stack
         return source
 
+    def unfollowed(self, history: History) -> np.ndarray:
+        """Tell whose clocks could not be measured in most of the intervals that they share with enough others."""
+        present = (self.coverage > 0) & ~history.silent
+        present &= present.sum(axis=0) > FEWEST_PARTNERS
+        timed = np.count_nonzero(np.isfinite(history.clock) & present, axis=1)
+        return (present.sum(axis=1) >= _FEWEST_STEPS) & (timed < present.sum(axis=1) / 2)
+
     def snr(self, shifts: np.ndarray, dead: np.ndarray) -> np.ndarray:
         """Return for each sensor the median signal-to-noise ratio of its pairs with live ones."""
         ratios = np.array([strength(stack, self.waves, s).snr for stack, s in zip(self.stacks, shifts, strict=True)])
@@ -302,7 +320,12 @@ def _rotations(angles: list[Orientation], signs: np.ndarray) -> np.ndarray:
 
 
 def _cautions(
-    net: _Network, graph: Graph, undecided: Sequence[Sequence[str]], history: History, dispersed: np.ndarray
+    net: _Network,
+    graph: Graph,
+    undecided: Sequence[Sequence[str]],
+    history: History,
+    constant: Solution,
+    dispersed: np.ndarray,
 ) -> list[str]:
     """Say what could not be decided, for whom, and why."""
     partners, found = np.bincount(graph.ends.ravel(), minlength=graph.size), dict[tuple[str, str], list[str]]()
@@ -314,8 +337,10 @@ def _cautions(
         "orientation": "their horizontals show no Rayleigh waves",
     }
     response = "their phase differs from the others' at long periods, as another response does. Use remove_response"
+    noisy = "only its mean is known, since single intervals are too noisy or too unlike each other. Try a longer step"
     for i, (name, doubts) in enumerate(zip(net.sensors, undecided, strict=True)):
-        own = reasons | ({"clock": response} if dispersed[i] else {})
+        measured = bool(np.isfinite(constant.values[i]))
+        own = reasons | ({"clock": response} if dispersed[i] else {"clock": noisy} if measured else {})
         if "signal" in doubts:
             found.setdefault(("anything", reasons["signal"]), []).append(name)
         elif doubts and partners[i] < FEWEST_PARTNERS:
@@ -323,7 +348,7 @@ def _cautions(
         else:
             for what in doubts:
                 since = ". It changes, and is taken to have been right at first" * bool(
-                    what == "clock" and history.model[i].any()
+                    what == "clock" and not measured and history.model[i].any()
                 )
                 found.setdefault((f"the {what}", own[what] + since), []).append(name)
     return [
