@@ -1,7 +1,7 @@
 """How near monitor comes to a known change: python benchmarks/network_monitoring.py [FIRST_SEED]
 
-Six stations record for 70 days: a drop of 0.4% on day 30 that heals, a gap of six days, a clock that jumps, and a station
-that arrives after the drop. The records are made here, and not by the package: 24 point sources of noise, whose
+Six stations record for 70 days: a drop of 0.4% on day 30 that heals, a gap of six days, a clock that jumps, and a
+station that arrives after the drop. The records are made here, and not by the package: 24 point sources of noise, whose
 strengths change by the day, heard directly and by way of 250 scatterers. Each seed has another geometry and jump.
 """
 
@@ -34,7 +34,7 @@ def records(seed, hours=2):
     table, frequencies = fft.rfft(pulses)[..., :8000].transpose(2, 0, 1).copy(), fft.rfftfreq(block, 1 / RATE)
     inside, stream = (frequencies > 0.3) & (frequencies < 1.85), obspy.Stream()
     jump, when, gap = rng.choice([-1, 1]) * rng.uniform(0.2, 3), rng.integers(28, 60), rng.integers(8, 55)
-    for day in DAYS[(DAYS < gap) | (DAYS >= gap + 6)]:
+    for day in np.delete(DAYS, range(gap, gap + 6)):
         bins, rest = np.divmod(frequencies[inside] / (1 + TRUTH[day]) * 2**17 / fine, 1)
         below, above = table[bins.astype(int)], table[bins.astype(int) + 1]
         white = rng.standard_normal((len(bins), SOURCES, 6 * hours, 2), "f4").view("c8")[..., 0]

@@ -21,6 +21,7 @@ from ..core.errors import (
 )
 from ..measurements.each import pair_name, pair_of
 from ..measurements.results import SIDES
+from .breaks import longest_unbroken
 from .change import METHODS, measure
 from .coda import Coda, is_even
 from .doublets import invert_doublets
@@ -149,6 +150,7 @@ def _measure_band(
         fit, spectrum = invert_doublets(stacks, limits), dict[str, np.ndarray]()
     else:
         fit, spectrum = measure(Alignment(stacks, None, limits, timed=True), options.method)
+        fit = longest_unbroken(stacks, fit)
     _require_likeness(fit, intervals.overlap)
     dvv, noise = (
         np.vstack([values[:, STRETCH], *spectrum.get(name, ())])[:, fit.valid]

@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,30 @@ def test_the_check_of_format_version_1_is_read_and_damage_is_named(tmp_path):
 )
 def test_a_sound_network_gets_no_accusation(made):
     assert not oi.check_stations(wave_network(12, **{"days": 1} | made), **OPTIONS).faults
+
+
+@pytest.mark.parametrize("hum", [False, True])
+def test_a_dead_sensor_is_named_although_its_pairs_share_their_noise_or_hum(hum):
+    places = np.random.default_rng(0).uniform(0, 200e3, (6, 2))
+    waves = {"velocity": 3000, "band": (0.03, 0.3), "azimuths": [70, 80, 260], "sampling_rate": 1}
+    stream, inventory = oi.synthetic.noise_array(places, **waves, duration=21600)
+    for seed in range(4):
+        stream[3].data = np.random.default_rng(seed).standard_normal(21600) + 30 * hum * np.sin(0.7 * np.arange(21600))
+        pairs = oi.correlate_noise(stream, inventory, window=1200, max_lag=200, band=(0.04, 0.25), whiten=not hum)
+        with warnings.catch_warnings(action="ignore", category=oi.InterfWarning):
+            assert oi.check_stations(pairs, **OPTIONS, step=21600).dead == ["SY.S03..HH"]
+
+
+@undecided_is_allowed
+def test_a_jump_is_found_although_many_pairs_are_too_faint_to_follow_it():
+    net = wave_network(12, 16, noise=3, clocks={5: -2.6 * (np.arange(16) >= 8)})
+    check = oi.check_stations(net, **OPTIONS)
+    assert list(check.faults) == [name(5)] and check.jumps == [(name(5), day(8), pytest.approx(-2.6, abs=0.25))]
+
+
+def test_days_that_are_too_noisy_to_follow_are_said():
+    with pytest.warns(oi.InterfWarning, match="only its mean is known"):
+        assert not oi.check_stations(wave_network(6, 120, noise=7, size=150e3), **OPTIONS).faults
 
 
 @pytest.mark.parametrize("stations", [2, 3])

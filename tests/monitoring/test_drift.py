@@ -38,7 +38,7 @@ def test_a_drift_of_many_periods_is_followed_beside_a_change_of_velocity_and_und
 
 @given(st.floats(-12, 12), st.floats(-0.003, 0.003))
 def test_any_shift_comes_back(shift, change):
-    c = changing_coda([0, change], shift=[0, shift])
+    c = changing_coda([0, change], shift=[0, shift], sampling_rate=8)
     result = oi.clock_drift(c, band=BAND, reference=c[0])
     assert result.shift[1] == pytest.approx(shift, abs=1e-3) and result.rate is None
 

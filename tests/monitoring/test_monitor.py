@@ -70,6 +70,16 @@ def test_clock_errors_do_not_leak_into_moving_stacks(side, clock):
     assert np.ptp(change.dvv[0] - running(truth, 5)) < 3e-4
 
 
+@pytest.mark.parametrize("days", [1, 3])
+def test_a_coda_that_turns_into_another_makes_no_step(days):
+    rng = np.random.default_rng(0)
+    data = np.vstack([coda(rng, LAGS, np.zeros(count)) for count in (30, 20)])
+    data += 0.2 * hiss(rng, data.shape, (0.4, 1.7), 5)
+    with pytest.warns(oi.InterfWarning, match="its coda is another"):
+        change = oi.monitor(one_pair(data), **OPTIONS, moving=days * DAY)
+    assert 27 <= len(change.times) <= 30 and (np.abs(change.dvv) < 3 * change.uncertainty).all()
+
+
 def test_a_large_change_is_not_taken_for_a_clock_error():
     truth = np.repeat([0, -0.02], 10)
     change = oi.monitor(coda_network(truth, stations=3), **OPTIONS, reference=(day(0), day(10)))

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.correlogram import Correlogram
 from ...core.errors import InterfError
 from ...core.filters import ramp
+from ...stacking.classic import analytic
 from ..coda import Rows, is_even, oversample
 from .graph import Graph
 
@@ -90,15 +91,6 @@ class Stack:
     def at(self, lags: np.ndarray, shift: float = 0) -> np.ndarray:
         """Return the stack at some evenly spaced lags, with a clock error undone; and the halves' difference."""
         return self.rows.read(lags, np.tile([0, shift], (len(self.rows.data), 1))).astype(float)
-
-
-def analytic(values: np.ndarray) -> np.ndarray:
-    """Return the analytic signal along the last axis."""
-    from scipy import fft
-
-    npts = values.shape[-1]
-    nfft = fft.next_fast_len(2 * npts)
-    return 2 * fft.ifft(fft.rfft(values, nfft), nfft)[..., :npts]
 
 
 class Strength(NamedTuple):

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.medians import weighted_median
+
 FEWEST_PARTNERS = 3
 """With fewer, one bad pair cannot be told from a bad station."""
 
@@ -46,13 +48,6 @@ class Solution(NamedTuple):
     support: np.ndarray
 
 
-def weighted_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the medians along the first axis."""
-    order = np.argsort(values, axis=0)
-    totals = np.cumsum(np.take_along_axis(weights, order, 0), axis=0)
-    return np.take_along_axis(np.take_along_axis(values, order, 0), (totals >= totals[-1] / 2).argmax(0)[None], 0)[0]
-
-
 def known_median(values: np.ndarray, axis: int | None = None) -> np.ndarray:
     """Return the median of what is not NaN, and 0 where all is."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -73,12 +68,14 @@ def solve(graph: Graph, data: np.ndarray, errors: np.ndarray, limit: float) -> S
     """
     weights, data = errors**-2.0, np.where(np.isfinite(errors), data, 0)
     values, found, agreed = np.zeros((3, graph.size, data.shape[1]))
-    trust, support = weights, np.zeros(values.shape, int)
+    trust, support = np.sqrt(weights), np.zeros(values.shape, int)
+    # At first all the pairs of a station must take their zero on the same side of a jump: an odd number of equal votes.
+    counts = np.cumsum(weights > 0, axis=1)
+    votes = 1.0 * ((weights > 0) & (counts <= (counts[:, -1:] - 1 | 1)))
     for sweep in range(_MEDIAN_SWEEPS + _MEAN_SWEEPS):
         misfits, rough = data - graph.differences(values), sweep < _MEDIAN_SWEEPS
-        offsets = (
-            weighted_median(misfits.T, weights.T) if rough or sweep == _MEDIAN_SWEEPS else _mean(misfits.T, trust.T)
-        )
+        centre = weighted_median if sweep <= _MEDIAN_SWEEPS else _mean
+        offsets = centre(misfits.T, trust.T if sweep else votes.T)
         misfits -= offsets[:, None]
         if not rough:
             scale = _OUTLIER * np.maximum(spread(np.where(weights > 0, misfits / errors, np.nan), 0), 1)

@@ -8,23 +8,27 @@ import numpy as np
 
 from ...core.correlogram import Correlogram
 from ...core.errors import InterfError
+from ...stacking.classic import analytic
 from ..coda import Coda
 from ..comparison import by_correlation
 from ..drift import separable
 from ..tracking import follow_clock
 from ..warping import SHIFT, STRETCH, Alignment, Search
-from .arrivals import Waves, analytic
-from .graph import Graph, known_median, solve, spread
+from .arrivals import Waves
+from .graph import FEWEST_PARTNERS, Graph, known_median, solve, spread
 
 _MAX_CHANGE = 0.01  # of velocity, fitted beside the shifts
 _BEST = 0.002  # of a period: no pair's shift is trusted further than this
 _FAINT = 5.0  # the clarity below which a pair misses jumps, and finds some that are not there
+_PLAIN = 50.0  # and that from which all its lags may count alike
+_LEAST_FOCUS = 0.05  # no lag is shut out: a clock may move the waves there
 _CLEAR_PAIR = 5.0  # standard errors of likeness at which a pair's loss of signal can be seen
 _SILENT, _HEARD = 0.2, 0.6  # fractions of their usual likeness: of a dead station's pairs, and of the others' meanwhile
 _SHORTEST_SPELL = 3  # intervals: a storm or a service visit may spoil fewer
 _SOUND = 0.6  # of the stations must keep their time
 _WANDERING = 10  # a faulty clock ranges over this many times what sound ones wander: moving sources gave up to 8
 _FOLLOWING = 0.35  # most of its pairs must show its changes to within this fraction
+_EXACTLY = 0.1  # or half of them to within this: a faint pair may miss a jump altogether
 _SHORTEST_DRIFT = 4  # intervals
 
 
@@ -51,10 +55,20 @@ def _clarity(rows: Coda) -> float:
     data = rows.rows.coarse[rows.live]
     if len(data) < 2:
         return 0.0
-    cross = (analytic(data[1:]).conj() * analytic(data[:-1])) @ rows.taper / 2
+    signals = analytic(data)
+    cross = (signals[1:].conj() * signals[:-1]) @ rows.taper / 2
     freedom = rows.freedom(data[len(data) // 2])
     likeness = min(max(cross.real.mean(), np.median(np.abs(cross)) - 2 / np.sqrt(freedom), 0), 0.999)
     return float(freedom * likeness / (1 - likeness))
+
+
+def _focused(rows: Coda, waves: Waves) -> Coda:
+    """Weight the lags at which successive rows agree. The velocities leave many that hold only noise."""
+    from scipy.ndimage import gaussian_filter1d
+
+    data, width = rows.rows.coarse[rows.live], waves.period / (2 * rows.rows.delta)
+    shared = gaussian_filter1d(np.mean(data[1:] * data[:-1], axis=0), width) * rows.taper
+    return rows.derive(emphasis=np.clip(shared / max(shared.max(), 1e-30), _LEAST_FOCUS, 1))
 
 
 def clarity(cells: Correlogram, waves: Waves, max_shift: float) -> float:
@@ -68,10 +82,11 @@ def clarity(cells: Correlogram, waves: Waves, max_shift: float) -> float:
 def pair_history(cells: Correlogram, waves: Waves, max_shift: float) -> PairHistory | None:
     """Follow the direct waves of one pair through its intervals, unless they are too faint to have a say."""
     rows = _direct_waves(cells, waves, max_shift)
-    if _clarity(rows) < _FAINT:
+    if (clearness := _clarity(rows)) < _FAINT:
         return None
-    track = follow_clock(rows, max_shift, 0)
-    alignment = Alignment(track.undo(rows), None, (0, waves.period / 2))
+    track = follow_clock(rows if clearness > _PLAIN else _focused(rows, waves), max_shift, 0)
+    rows = track.undo(rows) if clearness > _PLAIN else _focused(track.undo(rows), waves)
+    alignment = Alignment(rows, None, (0, waves.period / 2))
     start = Search(np.zeros((len(cells), 2)), {})
     if separable(alignment.compare(start.warps)):
         alignment.limits[STRETCH] = _MAX_CHANGE
@@ -129,7 +144,9 @@ def _all_follow(misfits: np.ndarray, errors: np.ndarray, model: np.ndarray) -> b
     sizes = (weights * varying**2).sum(axis=1)
     telling = sizes > 1e-3 * np.median(sizes) + 1e-9
     slopes = (weights * varying * np.nan_to_num(misfits)).sum(axis=1)[telling] / sizes[telling]
-    return bool(telling.sum() > 1 and np.percentile(np.abs(slopes), 70) < _FOLLOWING)
+    exact = np.count_nonzero(np.abs(slopes) < _EXACTLY)
+    most = len(slopes) > 1 and np.percentile(np.abs(slopes), 70) < _FOLLOWING
+    return bool(most or exact > max(len(slopes) / 2, FEWEST_PARTNERS))
 
 
 def _wandering(clock: np.ndarray) -> float:

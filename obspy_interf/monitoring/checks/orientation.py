@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrivals import Stack, Waves, analytic
+from ...stacking.classic import analytic
+from .arrivals import Stack, Waves
 from .graph import FEWEST_PARTNERS, spread
 
 CROSS_TERMS = (("RZ", "TZ"), ("NZ", "EZ"), ("ZR", "ZT"), ("ZN", "ZE"))
