@@ -132,8 +132,9 @@ def relative_location(
     warn_left_out(lost + [item for item in rejected if item.what not in waves.names[fit.used]], ".left_out")
     for caution in cautions:
         warn(caution)
-    meta = motion_fields(rows) | {"reference": quakes[0].name, "event": quakes[1].name, "band": options.band}
+    meta = motion_fields(rows)
     meta["assumptions"] += assumed_alike(waves, fit, quakes)
+    meta |= {"reference": quakes[0].name, "event": quakes[1].name, "band": options.band}
     meta |= {"stated_east": float(stated[0]), "stated_north": float(stated[1])}
     return RelativeLocation(
         float(offset[0]),
