@@ -25,6 +25,7 @@ _PERIODS, _VELOCITIES = (1, 10, 20, 50, 100, 200), (2700, 3100, 3400, 3900, 4100
 _CRUSTAL = 10.0  # s. Shorter periods miss the Moho, and are given a thinner crust, to stand for what does guide them
 _ONE_PLACE = 0.1  # of the shortest wavelength: a phase of 36 degrees at most
 _SLOWEST = 0.5  # of the phase velocity: the group velocity of a strongly dispersed wave
+_UNFELT = 0.005  # of the shortest S wavelength: a crust whose km were read as m is a few times thinner still
 _RINGING = 4  # longest periods that the band's edges ring for
 
 
@@ -79,6 +80,12 @@ class EventOptions:
                 )
         if self.layers is not None:
             put("layers", as_layers(self.layers))
+            depth, wavelength = sum(row[0] for row in self.layers), min(row[2] for row in self.layers) / self.band[1]
+            if 0 < depth < _UNFELT * wavelength:
+                raise InterfError(
+                    f"layers has its half-space {depth:g} m down, and waves {wavelength:.0f} m long or more do not "
+                    "feel what is above it. That looks like km: give thicknesses in m, or the half-space alone."
+                )
         if self.group_velocities is not None:
             put("group_velocities", check_range("group_velocities", self.group_velocities, "m/s"))
         speeds = {"velocity": self.velocity, "group_velocities": self.group_velocities}

@@ -72,3 +72,9 @@ def test_the_standard_earth_serves_a_gather_and_needs_no_depth_correction():
     one = oi.virtual_receiver(stream, inventory, source, receiver, band=BAND, layers="ak135", depth_correction=True)
     (other,) = oi.virtual_receiver_gather(stream, inventory, source, [receiver], band=BAND, layers="ak135")
     assert difference(other.data, one.data) < 1e-9
+
+
+def test_thicknesses_in_km_beside_velocities_in_metres_are_refused():
+    crust = [(2, 5200, 3000, 2500), (33, 6400, 3700, 2850), (0, 8100, 4500, 3300)]
+    with pytest.raises(oi.InterfError, match=r"half-space 35 m down.*looks like km"):
+        oi.virtual_receiver(*scene(), band=BAND, layers=crust)
