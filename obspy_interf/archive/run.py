@@ -15,6 +15,7 @@ from ..io.interf import DamagedFileError
 from ..records.metadata import Metadata
 from . import layout
 from .catalog import Catalog, save_cache
+from .corrections import unapplied
 from .execution import Cluster, Local
 from .feed import Feed
 from .fibre.plan import FibrePlan
@@ -96,6 +97,7 @@ def run(request: Request, feed: Feed, runner: Local | Cluster, *, dry: bool = Fa
         if (now := _existing(request)) != stored:
             plan = _plan(request, catalog, now, feed, report)
         displaced = _may_be_displaced(request, catalog, now is not None)
+        report.outcome.left_out += [] if now is None else unapplied(plan)
         _prepare(request, plan, catalog, now is None, alone)
         _save_left_out(store, _outside_tasks(plan, catalog, feed))
         days = Schedule(plan, feed, report).finished_days(runner)
