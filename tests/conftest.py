@@ -1,6 +1,10 @@
 import os
 from pathlib import Path
 
+# Before NumPy loads: with a pytest worker on every core, BLAS's own threads would only get in each other's way.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
