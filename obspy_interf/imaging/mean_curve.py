@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,13 @@ _RULES = np.array(
     [0.5, 0.3, 1.0, 0.4]
 )  # for `strongest_ridge`: soil bends a curve by this much, and modes lie further off
 _FEWEST_POINTS = 4  # a third of an octave: anything shorter is chance
+_APART = 0.1  # in log velocity: a closer wave is what heterogeneity left of the first
+_LOOSE = 0.25  # for `_SLACK`, where a wave has no rival for its place: near another mode it falls by this in one step
+_LEAST_WAVELENGTHS = 1.0  # of a typical pair: under this, levelling gives one wave a harmonic that passes for a mode
+_FEWEST_DISTANCES, _SAME_DISTANCE = 15, 0.01  # that differ by this in log: a small grid has aliases, but no two modes
+_FAINTEST = 0.2  # of the stronger wave's amplitude: a weaker one turns a phase by little
+_FUNDAMENTAL = 0.3  # of it, which a slower wave needs to be taken for the fundamental, and not for a leak from RR to TT
+_MOST_PAIRS, _SHARED = 30, 0.45  # this percentile of the pairs must hold this much of a mode's mean amplitude
 _SMOOTHING = 0.2  # in log frequency, before a curve's slope is taken
 _EVERYWHERE = (1e-6, 1e6)  # Hz: the frequencies for which one velocity stands
 _SLOPES = (-1.5, 0.1)  # of log velocity against log frequency: group velocity is 0.4 to 1.1 times the phase velocity
@@ -107,34 +114,103 @@ def _real_spectrum(stack: Stack, frequencies: np.ndarray, slowest: float) -> np.
     return moments(values[:1], df, frequencies, widths, np.zeros(len(widths)))[0, 0].real / widths
 
 
-def _fits(stacks: Sequence[Stack], components: str, frequencies: np.ndarray, velocities: np.ndarray) -> np.ndarray:
-    """Return how well each trial velocity's Bessel function fits all pairs, in standard deviations of chance."""
+class Modes(NamedTuple):
+    """The phase velocities of the mode to measure and of another, where both are seen; and their amplitudes' ratio."""
+
+    own: Reference
+    other: Reference
+    strength: Reference
+
+
+class _Fits(NamedTuple):
+    """The (frequencies, velocities) fit to all pairs, in standard deviations of chance; and its two best waves.
+
+    Of those, as (2, frequencies): the log velocity, the fit and the amplitude; and each pair's part in them.
+    """
+
+    image: np.ndarray
+    places: np.ndarray
+    heights: np.ndarray
+    amplitudes: np.ndarray
+    parts: np.ndarray
+
+
+def _fits(stacks: Sequence[Stack], components: str, frequencies: np.ndarray, velocities: np.ndarray) -> _Fits:
+    """Fit each trial velocity's Bessel function to all pairs, and again to what the best one leaves."""
     distances = np.array([stack.distance for stack in stacks])
     values = np.array([_real_spectrum(stack, frequencies, velocities[0]) for stack in stacks])
     half = len(_LEVELLING) // 2
     levels = np.array([np.convolve(row**2, _LEVELLING)[half:-half] for row in values]) + 1e-300
     power = np.median(levels / levels.max(axis=1, keepdims=True), axis=0)
-    image, typical = np.zeros((len(frequencies), len(velocities))), np.sqrt(velocities[0] * velocities[-1])
+    count, typical = len(frequencies), np.sqrt(velocities[0] * velocities[-1])
+    fits = _Fits(np.zeros((count, len(velocities))), *np.zeros((3, 2, count)), np.zeros((2, count, len(stacks))))
     for row in np.flatnonzero(power > _IN_BAND * power.max()):
         weights = 1 / np.hypot(1, frequencies[row] * distances / typical / _COHERENT)
-        data = weights * values[:, row] / np.sqrt(levels[:, row])
+        data = values[:, row] / np.sqrt(levels[:, row])
         x = np.outer((2 * np.pi * frequencies[row] / velocities).astype(np.float32), distances.astype(np.float32))
         shapes = np.cos(outgoing_phase(x, components))
-        chance = shapes**2 @ (weights**2).astype(np.float32) * (data @ data) / (weights @ weights)
-        image[row] = shapes @ data.astype(np.float32) / np.sqrt(chance + 1e-300)
-    return image
+        chance = np.sqrt(shapes**2 @ (weights**2).astype(np.float32) / (weights @ weights))
+        for wave in range(2):
+            fit = shapes @ (weights * data).astype(np.float32) / (chance * np.linalg.norm(weights * data) + 1e-300)
+            fits.image[row] += fit * (wave == 0)
+            shape = shapes[best := fit.argmax()]
+            fits.places[wave, row], fits.heights[wave, row] = np.log(velocities[best]), fit[best]
+            fits.amplitudes[wave, row] = (weights * data) @ shape / (weights @ shape**2)
+            fits.parts[wave, row], data = data * shape, data - fits.amplitudes[wave, row] * shape
+    return fits
+
+
+def _two_modes(
+    fits: _Fits, frequencies: np.ndarray, distances: np.ndarray, prefer: Callable[..., bool] | None
+) -> Modes | None:
+    """Return the two best waves where they form two ridges that most pairs hold, as two kinds of ground do not."""
+    if len(np.unique(np.rint(np.log(distances) / _SAME_DISTANCE))) < _FEWEST_DISTANCES:
+        return None
+    order = np.argsort(fits.places, axis=0)
+    places, amplitudes = (np.take_along_axis(part, order, 0) for part in (fits.places, fits.amplitudes))
+    both = (fits.heights > _PLAIN).all(axis=0) & (places[1] - places[0] > _APART)
+    both &= frequencies * np.median(distances) > _LEAST_WAVELENGTHS * np.exp(places[1])
+    both &= amplitudes.min(axis=0) > _FAINTEST * amplitudes.max(axis=0)
+    logs, slack, worth = np.log(frequencies), np.full((len(both), 1), _LOOSE), both[:, None].astype(float)
+    for wave in places:
+        both &= strongest_ridge(wave[:, None].copy(), slack, worth, logs, _RULES) == 0
+    if both.sum() <= _FEWEST_POINTS:
+        return None
+    parts = np.take_along_axis(fits.parts, order[..., None], 0)[:, both].sum(axis=1)
+    if (np.percentile(parts, _MOST_PAIRS, axis=1) < _SHARED * parts.mean(axis=1)).any():
+        return None
+    hertz, ratios = frequencies[both], amplitudes[1, both] / amplitudes[0, both]
+    slow, fast = (Reference(hertz, np.exp(wave[both])) for wave in places)
+    if prefer(fast, slow) if prefer else np.median(ratios) * _FUNDAMENTAL > 1:
+        return Modes(fast, slow, Reference(hertz, 1 / ratios))
+    return Modes(slow, fast, Reference(hertz, ratios))
 
 
 def mean_phase_curve(
-    stacks: Sequence[Stack], components: str, frequencies: np.ndarray, trials: np.ndarray
-) -> Reference | None:
-    """Follow the strongest ridge of the Bessel fit to all pairs, and keep it where it has no rival."""
+    stacks: Sequence[Stack],
+    components: str,
+    frequencies: np.ndarray,
+    trials: np.ndarray,
+    prefer: Callable[[Reference, Reference], bool] | None = None,
+) -> tuple[Reference | None, Modes | None]:
+    """Follow the strongest ridge of the Bessel fit to all pairs, and keep it where it has no rival.
+
+    Where there are two modes, which are also returned, follow the slower, unless ``prefer(faster, slower)``.
+    """
     if len(stacks) < _FEWEST_PAIRS:
-        return None
+        return None, None
     velocities = np.geomspace(trials.min(), trials.max(), _TRIALS)
-    places, heights = image_peaks(_fits(stacks, components, frequencies, velocities), np.log(velocities))
+    fits = _fits(stacks, components, frequencies, velocities)
+    places, heights = image_peaks(fits.image, np.log(velocities))
+    if modes := _two_modes(fits, frequencies, np.array([stack.distance for stack in stacks]), prefer):
+        rows = np.searchsorted(frequencies, modes.own.frequencies)
+        places[rows, 0], heights[rows, 0], heights[rows, 1:] = np.log(modes.own.velocity), len(stacks), 0
     worth = heights**2 * (heights > _SIGNIFICANT)
     ridge = strongest_ridge(places, np.full(places.shape, _SLACK), worth, np.log(frequencies), _RULES)
     clear = (ridge == 0) & (heights[:, 0] > _AHEAD * heights[:, 1])
     rows = np.flatnonzero(clear | ((ridge >= 0) & (heights[np.arange(len(ridge)), ridge] > _PLAIN)))
-    return Reference(frequencies[rows], np.exp(places[rows, ridge[rows]])) if clear.sum() >= _FEWEST_POINTS else None
+    hertz, velocity = frequencies[rows], np.exp(places[rows, ridge[rows]])
+    if modes:  # the ridge may have lost the mode where that is steep
+        hertz, first = np.unique(np.append(modes.own.frequencies, hertz), return_index=True)
+        velocity = np.append(modes.own.velocity, velocity)[first]
+    return Reference(hertz, velocity) if modes or clear.sum() >= _FEWEST_POINTS else None, modes

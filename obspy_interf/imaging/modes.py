@@ -24,6 +24,7 @@ _SLACK = (0.04, 0.15)  # the least and most that a pick may lie off its ridge: m
 _SLOPES = np.array([-1.5, 0.15])  # of log velocity against log frequency, the steepest either way in a layered earth
 _RULES = np.array([0.5, 0.2, 1.0, 0.4])  # for `strongest_ridge`; longer gaps are bridged when the ridges are joined
 _FEWEST_POINTS = 4  # a third of an octave: a shorter ridge is no mode of its own
+_FORK = 0.35  # in log frequency: how far before it is first seen a ridge may have left another
 _SLOWER = 0.15  # of the strongest ridge's worth, which a slower one needs to be taken for the fundamental
 
 
@@ -119,7 +120,26 @@ def find_modes(frequencies: np.ndarray, velocities: np.ndarray, errors: np.ndarr
         elif not modes or len(piece.logs) >= _FEWEST_POINTS:
             modes.append(piece)
     modes = [mode for mode in modes if modes[0].offset(mode) >= 0 or mode.worth > _SLOWER * modes[0].worth]
-    return sorted(modes, key=cmp_to_key(_faster))
+    modes = sorted(modes, key=cmp_to_key(_faster))
+    for i in reversed(range(len(modes) - 1)):
+        modes[i : i + 2] = _untangled(*modes[i : i + 2])
+    return modes
+
+
+def _untangled(slow: Mode, fast: Mode) -> tuple[Mode, Mode]:
+    """Where a slow ridge branches off a fast one, give it the trunk: modes that nearly touch swap their slopes.
+
+    The slower mode reaches to the lower frequencies. The points at the fork are given to neither.
+    """
+    trunk = np.flatnonzero((fast.logs < slow.logs[0] + 1e-9) & (fast.logs > slow.logs[0] - _FORK))
+    gaps = fast.places[trunk] - slow.places[0] - _SLOPES[0] * (fast.logs[trunk] - slow.logs[0])
+    if not (met := trunk[gaps < fast.slack[trunk]]).size:
+        return slow, fast
+    low, high = fast.logs < fast.logs[met[-1]], fast.logs > slow.logs[0] - 1e-9
+    if low.sum() < _FEWEST_POINTS or not high.any():
+        return slow, fast
+    logs, places, slack = (np.concatenate([a[low], b]) for a, b in zip(fast[:3], slow[:3], strict=True))
+    return Mode(logs, places, slack, slow.worth), Mode(fast.logs[high], fast.places[high], fast.slack[high], fast.worth)
 
 
 def _faster(one: Mode, other: Mode) -> int:

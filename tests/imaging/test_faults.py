@@ -1,13 +1,24 @@
-"""Faulty stations and uneven noise give no confident wrong velocity."""
+"""Faulty stations, uneven noise and overtones give no confident wrong velocity."""
 
 import numpy as np
 import pytest
 
 import obspy_interf as oi
-from tests.imaging.arrays import correlations, crust, halves, misses, mode_curve, of_station, scattered, with_station
+from tests.imaging.arrays import (
+    correlations,
+    crust,
+    group_of,
+    halves,
+    misses,
+    mode_curve,
+    of_station,
+    scattered,
+    with_station,
+)
 
 FREQUENCIES = np.geomspace(0.03, 0.3, 12)
 RANGE = (1800, 4800)
+BASIN = [(250, 1800, 550, 1900), (800, 2800, 1400, 2200), (3000, 4800, 2700, 2500), (0, 6000, 3400, 2700)]
 kinds = pytest.mark.parametrize("kind", ["phase", "group"])
 
 
@@ -104,9 +115,34 @@ def test_pairs_beside_a_quadrant_of_noise_are_not_valid():
     assert len(off) > 300 and off.max() < 0.08
 
 
+def two_modes(strength, wave):
+    first, second = (mode_curve(BASIN, (0.1, 4), wave, mode) for mode in (0, 1))
+    waves = [(first, 1), (second, lambda f: strength * np.clip(5 * f - 2.5, 0, 1))]
+    made = {"band": (0.25, 2.5), "max_lag": 80, "noise": 0.1, "components": "TT" if wave == "love" else "ZZ"}
+    return correlations(scattered(13, 12e3, 2), waves, **made), first, second
+
+
+@kinds
+def test_a_stronger_overtone_is_said_and_measured_only_if_asked_for(kind):
+    (stacks, first, second), hertz = two_modes(1.5, "love"), np.geomspace(0.3, 1.4, 14)
+    curves = warned("two modes .* the slower", stacks, hertz, (250, 3500), kind=kind)
+    off, errors = misses(curves, first)
+    assert len(off) > 100 and off.max() < 0.2 and np.mean(errors > 3) < 0.05
+    rough = 1.03 * (second if kind == "phase" else group_of(second))(hertz[-3:])
+    curves = warned("two modes .* the faster", stacks, hertz[-3:], (250, 3500), kind=kind, reference=rough)
+    assert curves.valid.mean() > 0.4 and np.median(misses(curves, second)[0]) < 0.1
+
+
+def test_modes_that_nearly_touch_keep_their_numbers():
+    (stacks, *curves), hertz = two_modes(1.5, "rayleigh"), np.array([0.3, 0.35, 0.4, 1.2, 1.5, 2])
+    for mode, seen in enumerate((hertz, hertz[3:])):
+        found = oi.phase_velocity(stacks, hertz, (250, 3500), method="j0", mode=mode)
+        np.testing.assert_array_equal(hertz[found.valid], seen)
+        np.testing.assert_allclose(found.velocity[found.valid], curves[mode](seen), rtol=0.03)
+
+
 def test_a_pair_that_skips_a_slow_wave_is_cut_there():
-    basin = [(250, 1800, 550, 1900), (800, 2800, 1400, 2200), (3000, 4800, 2700, 2500), (0, 6000, 3400, 2700)]
-    curve = mode_curve(basin, (0.1, 4))
+    curve = mode_curve(BASIN, (0.1, 4))
     stacks = correlations(scattered(10, 12e3), [(curve, 1)], band=(0.25, 2.5), max_lag=80, noise=0.1)
     curves = oi.dispersion_curves(stacks, np.geomspace(1.3, 2.2, 6), (250, 3500))
     assert curves.valid.sum() > 20 and misses(curves, curve)[0].max() < 0.03

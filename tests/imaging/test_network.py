@@ -91,7 +91,8 @@ def test_the_fundamental_is_followed_under_a_stronger_overtone(kind):
     first, second = (mode_curve(SOIL, (1, 100), mode=mode) for mode in (0, 1))
     waves = [(first, 1), (second, lambda f: 1.5 * np.clip(f / 10 - 1.5, 0, 1))]
     stacks = correlations(scattered(9, 200, 1), waves, band=(4, 40), max_lag=4, noise=0.1)
-    curves = oi.dispersion_curves(stacks, [10, 15, 22, 26], (80, 600), kind=kind)
+    with pytest.warns(oi.InterfWarning, match="two modes"):
+        curves = oi.dispersion_curves(stacks, [10, 15, 22, 26], (80, 600), kind=kind)
     assert curves.valid[:, -1].sum() > 8 and np.percentile(misses(curves, first)[0], 95) < 0.06
 
 
@@ -131,7 +132,7 @@ def test_noise_from_one_direction_is_said():
 
 def test_batches_change_nothing(stacks, monkeypatch):
     whole = oi.dispersion_curves(stacks, FREQUENCIES, RANGE)
-    monkeypatch.setattr("obspy_interf.imaging.network._AT_A_TIME", 7)
+    monkeypatch.setattr("obspy_interf.imaging.batches._AT_A_TIME", 7)
     np.testing.assert_array_equal(oi.dispersion_curves(stacks, FREQUENCIES, RANGE).velocity, whole.velocity)
 
 
