@@ -36,6 +36,7 @@ _APART = 0.1  # in log velocity: a closer wave is what heterogeneity left of the
 _LOOSE = 0.25  # for `_SLACK`, where a wave has no rival for its place: near another mode it falls by this in one step
 _LEAST_WAVELENGTHS = 1.0  # of a typical pair: under this, levelling gives one wave a harmonic that passes for a mode
 _FEWEST_DISTANCES, _SAME_DISTANCE = 15, 0.01  # that differ by this in log: a small grid has aliases, but no two modes
+_PARTED, _FEWEST_FOR_MODE = 0.7, 6  # cycles by which two modes must differ over such a pair, at so many frequencies
 _FAINTEST = 0.2  # of the stronger wave's amplitude: a weaker one turns a phase by little
 _FUNDAMENTAL = 0.3  # of it, which a slower wave needs to be taken for the fundamental, and not for a leak from RR to TT
 _MOST_PAIRS, _SHARED = 30, 0.45  # this percentile of the pairs must hold this much of a mode's mean amplitude
@@ -174,7 +175,8 @@ def _two_modes(
     logs, slack, worth = np.log(frequencies), np.full((len(both), 1), _LOOSE), both[:, None].astype(float)
     for wave in places:
         both &= strongest_ridge(wave[:, None].copy(), slack, worth, logs, _RULES) == 0
-    if both.sum() <= _FEWEST_POINTS:
+    parted = frequencies * np.median(distances) * (np.exp(-places[0]) - np.exp(-places[1])) > _PARTED
+    if (both & parted).sum() < _FEWEST_FOR_MODE:
         return None
     parts = np.take_along_axis(fits.parts, order[..., None], 0)[:, both].sum(axis=1)
     if (np.percentile(parts, _MOST_PAIRS, axis=1) < _SHARED * parts.mean(axis=1)).any():

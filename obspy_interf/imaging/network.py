@@ -190,6 +190,8 @@ def dispersion_curves(
             "about zero lag, as when a clock is off by so much, and are not valid: see check_stations."
         )
     speeds = distances[:, None] / np.where((asked.stretch > 0) & (asked.time > 0), asked.time, np.nan)
+    if timely.mean() > 0.5:  # with more faults than that, it may be the noise that is lopsided
+        speeds[~timely] = np.nan
     for name in network.components:
         rows = np.flatnonzero(kinds == name)
         if two := modes.get(name):
