@@ -17,7 +17,7 @@ HEIGHTS = np.interp(np.arange(215), [45, 75, 165, 215], CELL * np.array([1, 2.2,
 DEPTHS = np.cumsum(HEIGHTS) - 3 * CELL
 
 
-@numba.njit(fastmath=True, cache=True)
+@numba.njit(fastmath=True)
 def _propagate(lame, shear, corner, light_x, light_z, keep, squeeze, force, column, every):
     """Step velocity and stress on a staggered grid whose first two rows are empty. Return the surface's motion."""
     rows, columns = lame.shape

@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/ground_roll.py [folder in which the modelled records are kept]
 
-No constant was tuned on these seeds; 0 to 7 were used for that. The f-k filter is told the S velocity of the rock,
+No constant was tuned on these seeds; others were used for that. The f-k filter is told the S velocity of the rock,
 which no trapped wave exceeds. All is measured within the ground roll's cone, from 20 m on.
 """
 
@@ -15,8 +15,9 @@ from elastic_lines import DELTA, line
 
 import obspy_interf as oi
 
-SEEDS = {True: range(100, 110), False: range(200, 206)}  # flat, or not
+SEEDS = {True: range(300, 312), False: range(400, 408)}  # flat, or not
 METHODS = {
+    "nothing": lambda survey, rock: survey.shot_gather(0),  # what chance likeness alone does to the projection
     "remove_ground_roll": lambda survey, rock: oi.remove_ground_roll(survey, 0),
     "f-k filter": lambda survey, rock: oi.fk_filter(survey.shot_gather(0), velocities=(None, 1.2 * rock), reject=True),
 }
@@ -53,4 +54,4 @@ with tempfile.TemporaryDirectory() as scratch:
                 f"{(time.process_time() - started) / len(models) / 2:.1f} s of CPU a shot"
             )
             print(f"  fall {fall.round(1)}\n  through {through.round(2)}\n  projection {projection.round(2)}")
-        print(f"  remove_ground_roll removes more on {(falls[0] > falls[1]).sum()} of {len(models)}", flush=True)
+        print(f"  remove_ground_roll removes more on {(falls[1] > falls[2]).sum()} of {len(models)}", flush=True)

@@ -41,7 +41,7 @@ def correlate_sweep(
 @survey_options
 @_out
 @click.option("--velocity", type=float, help="Of the top layer, in m/s.  [default: measured]")
-@click.option("--length", type=float, help="How long the wave lasts after its peak, in s.  [default: four periods]")
+@click.option("--length", type=float, help="How long the wave lasts after its peak, in s.  [default: measured]")
 def remove_direct_wave(
     inputs: tuple[str, ...], out: str, velocity: float | None, length: float | None, **reading: Any
 ) -> None:

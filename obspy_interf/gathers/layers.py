@@ -78,8 +78,9 @@ class Layers(tuple[Layer, ...]):
 
     def table(self) -> dict[str, np.ndarray]:
         """Return the columns of the CSV file by name, as ``pandas.DataFrame`` takes them."""
-        names = "velocity", "uncertainty", "thickness", "thickness_uncertainty", "time", "semblance", "valid"
-        columns = {name: np.array([getattr(layer, name) for layer in self]) for name in names}
+        units = {"velocity": "_m_s", "uncertainty": "_m_s", "thickness": "_m", "thickness_uncertainty": "_m"}
+        units |= {"time": "_s", "semblance": "", "valid": ""}
+        columns = {name + unit: np.array([getattr(layer, name) for layer in self]) for name, unit in units.items()}
         cautions = np.array(["; ".join(layer.cautions) for layer in self])
         return {"layer": np.arange(len(self)) + 1, **columns, "cautions": cautions}
 

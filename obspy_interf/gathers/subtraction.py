@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from obspy import Stream, Trace
+from threadpoolctl import threadpool_limits
 
 from ..core.errors import InterfError, check_number
 from ..core.resources import require_memory, thread_map
@@ -73,8 +74,9 @@ def match(
         return fitted * part[1][:, None]
 
     result = np.zeros(data.shape)
-    for (traces, _), fitted in zip(rows, thread_map(work, rows), strict=True):
-        result[traces] += fitted
+    with threadpool_limits(1, "blas"):  # the windows fill the cores
+        for (traces, _), fitted in zip(rows, thread_map(work, rows), strict=True):
+            result[traces] += fitted
     return result * scale
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from obspy import Stream
+from threadpoolctl import threadpool_limits
 
 from ..core.correlogram import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
@@ -167,7 +168,8 @@ def balance_directions(
     for i, receiver in enumerate(members):
         spectra[..., i] = transform.forward(prepared(survey._records(np.flatnonzero(used), receiver), band) / scale).T
     results = thread_map(lambda i: _balance(spectra[i], places, wavenumbers[i], water_level), range(len(frequencies)))
-    pattern, change = (np.array(part) for part in zip(*results, strict=True))
+    with threadpool_limits(1, "blas"):  # the frequencies fill the cores
+        pattern, change = (np.array(part) for part in zip(*results, strict=True))
     series = transform.inverse(change.T, scale / np.sqrt(transform.nfft))[:, -transform.first :]
 
     def balanced(shot: int, receivers: np.ndarray, records: np.ndarray) -> np.ndarray:

@@ -19,10 +19,16 @@ _STRAIGHT = 0.1  # periods by which they may miss a line, in the median
 _BENT = 0.12  # by which their slope may rise from the near half to the far. That of a reflection rises more
 _BENT_LATE = 0.03  # the same where the line misses the shot by a period: a shallow reflection seen from afar does that
 _LATEST = 4  # periods after the shot that the line may start, for the wavelet's own delay
-_BEFORE, _AFTER = 2, 4  # periods round its peak that hold the wave, unless told otherwise
+_BEFORE = 2  # periods ahead of its peak that hold the wave
+_AFTER = 1.5, 4  # and the fewest and most that follow it, unless told otherwise. More than it needs harms reflections
+_ENDED, _FADED = (
+    0.02,
+    0.15,
+)  # of its peak: the envelope at which it has ended, and under which a new rise is another wave
 _MISFIT = 0.03  # of the wave's height: how closely one waveform can be expected to fit every trace
 _DOUBT = 0.3  # of its height. Where that much exceeds the reflections, muting does less harm than subtracting
 _NEAR_FIELD = 1.5  # wavelengths from the shot, within which the wave changes shape too fast to be fitted
+_FAR, _LOUDEST = 3, 2  # a shot that many wavelengths farther off than the nearest may be this many times as strong
 _REWEIGHTINGS = 4  # after which the reflections have no say in the fit
 
 
@@ -150,11 +156,22 @@ class _Flattened:
         return np.maximum(moving_sum(flat**2, self._half, 1), 0) / (2 * self._half + 1)
 
 
-def _refined(survey: Survey, wave: DirectWave, after: float, fixed: bool) -> DirectWave:
-    """Return the decay, and the slowness unless it is ``fixed``, that fit the shot with the nearest receiver best."""
-    from scipy.optimize import minimize
+def _length(survey: Survey, wave: DirectWave, offsets: np.ndarray, records: np.ndarray) -> float:
+    """Return how long the wave lasts after its peak in s, on the nearest records of one shot."""
+    lags, levels = np.arange(0, _AFTER[1] * wave.period, survey.delta), []
+    for offset, envelope in zip(offsets, np.abs(analytic(records[:_FEWEST])), strict=False):
+        tail = np.interp(wave.start + wave.slowness * offset + lags, survey.times, envelope, right=0)
+        levels.append(tail / (tail.max() or 1))
+    level = np.min(levels, axis=0)  # its own tail is alike on all, and a reflection is weakest on the nearest
+    over = (lags > lags[level > _FADED].max(initial=0)) & ((level < _ENDED) | (np.diff(level, append=0) > 0))
+    return float(np.clip(lags[over].min(initial=np.inf) + wave.period / 2, *np.multiply(_AFTER, wave.period)))
 
-    offsets, records = min(sample_shots(survey, np.arange(len(survey.sources))), key=lambda sample: sample[0][0])
+
+def _refined(
+    survey: Survey, wave: DirectWave, offsets: np.ndarray, records: np.ndarray, after: float, fixed: bool
+) -> DirectWave:
+    """Return the decay, and the slowness unless it is ``fixed``, that fit one shot best."""
+    from scipy.optimize import minimize
 
     def trial(steps: np.ndarray) -> DirectWave:
         return replace(wave, decay=float(steps[0]), slowness=wave.slowness * (1 + steps[1] * (not fixed)))
@@ -165,6 +182,13 @@ def _refined(survey: Survey, wave: DirectWave, after: float, fixed: bool) -> Dir
 
     options = {"initial_simplex": [(1, 0), (1.5, 0.01), (1.5, -0.01)], "maxfev": 50}
     return trial(minimize(misfit, np.zeros(2), method="Nelder-Mead", bounds=[(0, 3), (-0.05, 0.05)], options=options).x)
+
+
+def _ceiling(survey: Survey, wave: DirectWave, offsets: np.ndarray, records: np.ndarray, after: float) -> float:
+    """Return the most that the wave's height, times its offset to the power of its decay, can be: from one shot."""
+    flattened = _Flattened(survey, offsets, wave, after)
+    heights = np.abs(flattened.fit(flattened.forward(records))[0]).max(axis=1)
+    return _LOUDEST * float(np.median(heights * offsets[flattened.inside] ** wave.decay))
 
 
 def remove_direct_wave(survey: Survey, *, velocity: float | None = None, length: float | None = None) -> Survey:
@@ -181,11 +205,13 @@ def remove_direct_wave(survey: Survey, *, velocity: float | None = None, length:
     velocity : float, optional
         That of the top layer, in m/s. By default it is measured on the first arrivals near the shots.
     length : float, optional
-        How long the wave lasts after its peak, in s. By default, four dominant periods: give more for a bubble.
+        How long the wave lasts after its peak, in s. By default it is measured, up to four periods: give more for
+        a bubble.
 
     Returns
     -------
     Survey
+        With the same shots, receivers and times.
     """
     check_survey(survey)
     if velocity is not None:
@@ -196,8 +222,10 @@ def remove_direct_wave(survey: Survey, *, velocity: float | None = None, length:
             "shot, so no direct wave was found. If there is one, check the positions and the delay, or give velocity."
         )
     longest = len(survey.times) * survey.delta
-    after = _AFTER * wave.period if length is None else check_number("length", length, 0, longest, unit="s")
-    wave = _refined(survey, wave, after, velocity is not None)
+    nearest = min(sample_shots(survey, np.arange(len(survey.sources))), key=lambda sample: sample[0][0])
+    after = _length(survey, wave, *nearest) if length is None else check_number("length", length, 0, longest, unit="s")
+    wave = _refined(survey, wave, *nearest, after, velocity is not None)
+    far, ceiling = nearest[0][0] + _FAR * wave.period / wave.slowness, _ceiling(survey, wave, *nearest, after)
 
     def subtract(shot: int, receivers: np.ndarray, records: np.ndarray) -> np.ndarray:
         offsets = np.linalg.norm(survey.receivers[receivers] - survey.sources[shot], axis=1)
@@ -206,6 +234,9 @@ def remove_direct_wave(survey: Survey, *, velocity: float | None = None, length:
         level, scale = np.median(records, axis=1, keepdims=True), float(np.abs(records).max())
         waves = (records - level).astype(float) / scale
         direct = flattened.back(flattened.fit(flattened.forward(waves))[0])
+        if offsets.min() > far:  # reflections run alongside the wave there, and the fit may have taken one for it
+            height = scale * np.median((np.abs(direct).max(axis=1) * offsets**wave.decay)[flattened.inside])
+            direct *= (ceiling / height) ** 4 if height > ceiling else 1
         lags = survey.times - wave.start - wave.slowness * offsets[:, None]
         within = ramp(2 * (lags / wave.period + _BEFORE + 0.5)) * ramp(2 * (after - lags) / wave.period + 1)
         others = np.abs((waves - direct) * (within == 0)).max(axis=1, keepdims=True)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from obspy import Stream
+from threadpoolctl import threadpool_limits
 
 from ..core.errors import (
     InterfError,
@@ -52,7 +53,9 @@ def _direct(virtual: VirtualShot, receivers: np.ndarray, matched: bool) -> tuple
 
     patches = list(overlapping(len(receivers), _patch_size(offsets, waves.wavelength)))
     spectra, shares = np.zeros((len(receivers), len(frequencies)), complex), np.zeros(len(receivers))
-    for (patch, weights), (part, valid) in zip(patches, thread_map(work, [p for p, _ in patches]), strict=True):
+    with threadpool_limits(1, "blas"):  # the patches fill the cores
+        fits = list(thread_map(work, [patch for patch, _ in patches]))
+    for (patch, weights), (part, valid) in zip(patches, fits, strict=True):
         spectra[patch] += (weights * valid)[:, None] * part
         shares[patch] += weights * valid
     found = shares > 0

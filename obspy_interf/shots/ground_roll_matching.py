@@ -25,7 +25,7 @@ _SLOW_WAVES, _FAST_WAVES, _STEEP_WAVES = 100, 15, 12  # about one for each beam 
 _FILTER_REACH = 20  # over which a matching filter stays much the same. A shorter one can imitate a reflection
 _NEAR_FIELD = 0.6  # within which every receiver needs a filter of its own
 _TREND = 3  # the degree of the curve that amplitudes follow. One that followed every trace would take up reflections
-_CAUTION = 15  # the fast waves are allowed this many times their measured power: doubt goes to the reflections
+_CAUTION = 50  # the fast waves are allowed this many times their measured power: doubt goes to the reflections
 _DOUBT = 5  # and steeper ones this many times their mean power
 _MARGIN = 1.1  # out to this many times the steepest slope
 _STEPS = 3  # towards the most likely powers, without the estimates and then with them. More change little
@@ -143,7 +143,8 @@ class Matcher:
             found, expected = (weighted @ _adjoint(weighted)).astype(np.complex64), inverse.astype(np.complex64)
             for part in parts:
                 part.powers = part.powers * factor(part.share(found), part.share(expected), part.width) + part.floor
-            noise = noise * factor(*(noise * np.einsum("fii->f", m).real for m in (found, expected)), _SMOOTH) + least
+            seen, due = (noise * np.einsum("fii->f", matrices).real for matrices in (found, expected))
+            noise = noise * factor(seen, due, _SMOOTH) + least
         return noise
 
     def _spared(self, fast: _Part, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

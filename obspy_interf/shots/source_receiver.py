@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from obspy import Stream
+from threadpoolctl import threadpool_limits
 
 from ..core.errors import InterfError, Omission, check_band, check_number, summarize, warn
 from ..core.filters import ramp
@@ -92,7 +93,8 @@ def _convolve(
         records = transform.forward(prepared(survey._records(shots[used], receiver), band))
         return transform.inverse(weights[used, receiver] @ combine(spectra[used], records, "convolution"))
 
-    return np.array(list(thread_map(onward, range(len(survey.receivers)), "convolving")))
+    with threadpool_limits(1, "blas"):  # the receivers fill the cores
+        return np.array(list(thread_map(onward, range(len(survey.receivers)), "convolving")))
 
 
 def _cautions(survey: Survey, shots: np.ndarray) -> list[str]:

@@ -25,7 +25,7 @@ Pilot = tuple[np.ndarray, float]
 def _pilot(given: Any, survey: Survey, name: str) -> Pilot:
     """Check one pilot. One as long as the records was recorded with them; any other starts with the shot."""
     trace = given if isinstance(given, Trace) else None
-    samples = np.ma.filled(np.ma.asarray(given if trace is None else trace.data, float), np.nan)
+    samples: np.ndarray = np.ma.filled(np.ma.asarray(given if trace is None else trace.data, float), np.nan)
     if len(samples) < 2 or not np.isfinite(samples).all() or not np.ptp(samples):
         raise InterfError(f"{name} is empty or constant, or has masked or NaN samples: it must be the sweep itself.")
     if trace is not None:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import obspy
 import pytest
@@ -86,6 +88,22 @@ def test_a_ringing_wavelet_and_a_slow_shallow_reflection():
     survey = oi.Survey(ground_roll + reflections, on_line([0, -10, -20, -30]), on_line(X), 0.004)
     fall, kept = Model(survey, ground_roll, reflections).score(oi.remove_ground_roll(survey, 0))
     assert fall > 30 and 0.8 < kept < 1.1
+
+
+def test_on_elastic_records_it_keeps_the_reflections_and_removes_more_than_an_f_k_filter():
+    """Flat line 311 of benchmarks/elastic_lines.py, with one record for each 5 m of offset."""
+    known = dict(np.load(Path(__file__).parents[1] / "data/elastic_line.npz"))
+    data = known["records"][np.abs(known["sources"][:, None] - known["receivers"]).astype(int) // 5]
+    ends, unwanted = (on_line(known["sources"]), on_line(known["receivers"])), known["unreflected"]
+    survey, without = (
+        oi.Survey([first, *data[1:]], *ends, 0.004, delay=float(known["delay"])) for first in (data[0], unwanted)
+    )
+    cone = (survey.offsets[0, :, None] > 20) & (survey.times > survey.offsets[0, :, None] / (0.8 * known["rock_vs"]))
+    cleaned, rest = (samples(oi.remove_ground_roll(own, 0))[cone] for own in (survey, without))
+    filtered = samples(oi.fk_filter(survey.shot_gather(0), velocities=(None, 1.2 * known["rock_vs"]), reject=True))
+    reflections = (survey.data[0] - unwanted)[cone]
+    assert 0.9 < (cleaned - rest) @ reflections / (reflections @ reflections) < 1.1
+    assert np.linalg.norm(cleaned - reflections) < np.linalg.norm(filtered[cone] - reflections)
 
 
 def test_the_result_is_the_record_less_the_prediction(line):
