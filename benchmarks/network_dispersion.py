@@ -16,7 +16,7 @@ from scipy.io import loadmat
 import obspy_interf as oi
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.imaging.arrays import correlations, group_of, halves, mode_curve, scattered
+from tests.imaging.arrays import correlations, group_of, halves, misses, mode_curve, scattered
 
 BASIN = [(400, 2200, 900, 2000), (1500, 3800, 2000, 2300), (6000, 5600, 3200, 2650), (0, 6300, 3600, 2800)]
 RAYLEIGH, LOVE = (mode_curve(BASIN, (0.03, 2), wave) for wave in ("rayleigh", "love"))
@@ -32,8 +32,8 @@ def sweden(folder):
     picked, off = curves.distances[:, None] > 2 * theirs * periods, 100 * np.abs(curves.velocity / theirs - 1)
     for name, rows in (("pairs tuned on", slice(0, None, 2)), ("the others", slice(1, None, 2))):
         valid = (picked & curves.valid)[rows]
-        misses = np.percentile(off[rows][valid], [50, 95, 100]).round(2)
-        print(f"Sweden, {name}: {valid.sum()} of {picked[rows].sum()} valid; median, 95%, worst: {misses} %")
+        spread = np.percentile(off[rows][valid], [50, 95, 100]).round(2)
+        print(f"Sweden, {name}: {valid.sum()} of {picked[rows].sum()} valid; median, 95%, worst: {spread} %")
 
 
 def records(places, azimuths, rng, npts=2**16, rate=4):
@@ -69,13 +69,44 @@ def modelled(name, azimuths, components):
             truth, valid = (curve if kind == "phase" else group_of(curve))(frequencies), curves.valid[rows]
             off = np.abs(curves.velocity - truth)[rows]
             far = np.outer(curves.distances[rows], frequencies / truth) > (1.5 if kind == "phase" else 3)
-            misses = np.percentile(100 * (off / truth)[valid], [50, 95, 100]).round(1)
+            spread = np.percentile(100 * (off / truth)[valid], [50, 95, 100]).round(1)
             errors = (off / curves.uncertainty[rows])[valid]
             print(
-                f"{name}, {kind}, {own}: {valid[far].mean():.0%} valid; median, 95%, worst: {misses} %; "
+                f"{name}, {kind}, {own}: {valid[far].mean():.0%} valid; median, 95%, worst: {spread} %; "
                 f"{np.mean(errors < 1):.0%} within one error, {np.mean(errors > 3):.1%} beyond three"
             )
         print(f"  of the station of pure noise, {curves.valid[dead].sum()} of {curves.valid[dead].size} valid")
+
+
+def faults():
+    """Count the arrays in which a faulty station is named, and those in which a valid pick is far off."""
+    hertz = np.geomspace(0.12, 0.7, 12)
+    for count in (2, 3, 5, 10):
+        for fault, sign, seconds in (("reversed", -1, 0), ("1 s ahead", 1, 1)):
+            named = wrong = 0
+            for seed in range(40, 60):
+                made = {"band": (0.1, 1), "max_lag": 100, "noise": 0.3, "uneven": 0.5, "seed": seed}
+                stacks = correlations(scattered(count, 30e3, seed), [(RAYLEIGH, 1)], **made)
+                for trace in stacks:
+                    if way := (trace.stats.interf.receiver == "S1") - (trace.stats.interf.source == "S1"):
+                        trace.data, trace.stats.starttime = sign * trace.data, trace.stats.starttime + way * seconds
+                curves = oi.dispersion_curves(stacks, hertz, (500, 4000))
+                off, errors = misses(curves, RAYLEIGH)
+                named, wrong = named + ("S1" in " ".join(curves.cautions)), wrong + ((off > 0.05) & (errors > 5)).any()
+            print(f"One of {count} stations {fault}: named in {named} of 20 arrays; a valid pick far off in {wrong}")
+
+
+def overtones():
+    second, hertz = mode_curve(BASIN, (0.03, 2), mode=1), np.geomspace(0.12, 0.9, 20)
+    for strength in (0.5, 1.5):
+        waves = [(RAYLEIGH, 1), (second, lambda f, most=strength: most * np.clip(10 * f - 3, 0, 1))]
+        stacks = correlations(scattered(14, 30e3, 11), waves, band=(0.1, 1), max_lag=100, noise=0.3)
+        curves = oi.dispersion_curves(stacks, hertz, (500, 4000))
+        (off, errors), far = misses(curves, RAYLEIGH), np.outer(curves.distances, hertz / RAYLEIGH(hertz)) > 1.5
+        print(
+            f"Overtone of {strength}: {curves.valid[far].mean():.0%} valid; {np.percentile(100 * off, [50, 95, 100])} %; "
+            f"{np.mean(errors < 1):.0%} within one error, {np.mean(errors > 3):.1%} beyond three; {curves.cautions}"
+        )
 
 
 def two_halves():
@@ -95,4 +126,6 @@ if data := os.environ.get("OBSPY_INTERF_DATA"):
     sweden(Path(data) / "sweden")
 modelled("All round", np.arange(0, 360, 2), ("ZZ", "RR", "TT"))
 modelled("From one quadrant", np.arange(0, 90, 2), ("ZZ",))
+overtones()
+faults()
 two_halves()

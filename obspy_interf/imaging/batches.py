@@ -21,6 +21,8 @@ _SAMPLE = 150  # pairs of each kind of components that the mean curve is made fr
 _AT_A_TIME = 1500  # pairs in memory: about 100 MB with their substacks
 _PER_TASK = 16  # pairs handed to a thread at once, as one takes less time than the handing over
 _NARROWEST = 2  # the ratio of the ends of a band in which one cycle can be told from the next
+_ANY_BAND = (0.0, 1e9)  # Hz
+_SMALL = 40  # pairs: of fewer, one station has a quarter or more
 
 Guides = Mapping[str, Reference | None]
 
@@ -95,11 +97,15 @@ class Network:
         return self._held
 
     def clocks(self, guides: Guides, velocities: np.ndarray) -> dict[str, float]:
-        """Return the stations whose clocks are off, in s. Only the band that has a mean curve counts, if any has."""
-        known = [hertz for guide in guides.values() if guide for hertz in guide.frequencies[[0, -1]].tolist()]
-        band = (min(known), max(known)) if known and max(known) > _NARROWEST * min(known) else (0, 1e9)
+        """Return the stations whose clocks are off, in s.
+
+        Noise does least harm in the band that has a mean curve. In a small network the fault may have cut that short.
+        """
         keys = {n: key for n in self.chosen if all((key := self.keys[n])[:2]) and components_of(key) in BENDS}
-        return mistimed(keys, self._read, band, velocities)
+        known = [hertz for guide in guides.values() if guide for hertz in guide.frequencies[[0, -1]].tolist()]
+        bands = [(min(known), max(known))] if known and max(known) > _NARROWEST * min(known) else []
+        bands += [_ANY_BAND] if not bands or len(keys) < _SMALL else []
+        return next(filter(None, (mistimed(keys, self._read, band, velocities) for band in bands)), {})
 
     def samples(self, without: Collection[str]) -> dict[str, list[Stack]]:
         """Return some usable stacks of each kind of components that is needed, if possible without some stations."""

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MOST_NAMED = 10  # curves that each get a colour and a name: Matplotlib has ten colours
 _DENSE = 40  # curves, from which their density is drawn under them
 _MOST_LINES = 300  # more would hide the density, so only this many are drawn
-_BINS = 70  # of velocity: a few picks to a bin for a hundred curves, and smooth for a thousand
+_BINS = 2, 70  # of velocity: this times the root of the number of curves, for several picks in each; and the most
 _COLOURS = ("#1f4e79", "#d95f02", "#1b9e77", "#7570b3")
 
 
@@ -34,7 +34,7 @@ def _axes(ax: "Axes", x: np.ndarray, period: bool) -> None:
 
 def _density(ax: "Axes", x: np.ndarray, values: np.ndarray, cmap: str) -> None:
     centres, columns = np.unique(x, return_index=True)
-    edges = np.linspace(*ax.get_ylim(), _BINS + 1)
+    edges = np.linspace(*ax.get_ylim(), min(int(_BINS[0] * len(values) ** 0.5), _BINS[1]) + 1)
     counts = np.transpose([np.histogram(column[np.isfinite(column)], edges)[0] for column in values.T[columns]])
     mesh = ax.pcolormesh(cell_edges(centres), edges, np.ma.masked_equal(counts, 0), cmap=cmap, vmin=0, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Valid picks", pad=0.02)

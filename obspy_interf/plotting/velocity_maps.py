@@ -74,6 +74,8 @@ def plot_checkerboard(test: "Checkerboard", ax: "Axes | None", chosen: list[int]
     for i, own, stations in _panels(test, ax, chosen):
         cells, limits = 100 * test.recovered.reshape(-1, *grid.shape)[i], (-reach, reach)
         drawn.append(draw_map(own, grid, cells, "Recovered (%)", stations=stations, cmap=_VELOCITY, limits=limits))
+        scale, unit = length_unit(test.size)
+        own.set_title(f"{own.get_title().partition(',')[0]}, squares of {test.size / scale:.3g} {unit}")
         for draw, centres, signs in (
             (own.axvline, points[0, :, 0], pattern[0]),
             (own.axhline, points[:, 0, 1], pattern[:, 0]),
