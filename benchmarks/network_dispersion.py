@@ -103,8 +103,9 @@ def overtones():
         stacks = correlations(scattered(14, 30e3, 11), waves, band=(0.1, 1), max_lag=100, noise=0.3)
         curves = oi.dispersion_curves(stacks, hertz, (500, 4000))
         (off, errors), far = misses(curves, RAYLEIGH), np.outer(curves.distances, hertz / RAYLEIGH(hertz)) > 1.5
+        spread = np.percentile(100 * off, [50, 95, 100]).round(1)
         print(
-            f"Overtone of {strength}: {curves.valid[far].mean():.0%} valid; {np.percentile(100 * off, [50, 95, 100])} %; "
+            f"Overtone of {strength}: {curves.valid[far].mean():.0%} valid; median, 95%, worst: {spread} %; "
             f"{np.mean(errors < 1):.0%} within one error, {np.mean(errors > 3):.1%} beyond three; {curves.cautions}"
         )
 

@@ -228,9 +228,9 @@ class _Stretches:
         anomalies = np.log(self.phases.velocities(whole) / reference(hertz))
         known = self.inside & (whole > _SHORT)[self.pairs] & (reference.beyond(hertz) == 0)
         first, spreads = known.argmax(axis=1), _spread_by_frequency(anomalies)
-        spreads = np.interp(self.logs, self.logs[spreads > 0], spreads[spreads > 0]) if spreads.any() else _USUAL
+        usual = np.interp(self.logs, self.logs[spreads > 0], spreads[spreads > 0]) if spreads.any() else _USUAL
         gains = anomalies[self.pairs] - np.maximum(anomalies[self.pairs, first, None], 0)
-        ahead = known & (gains > _SLIPPED[1] * np.maximum(spreads, _SLIPPED[2]))
+        ahead = known & (gains > _SLIPPED[1] * np.maximum(usual, _SLIPPED[2]))
         ahead &= np.expm1(gains) * whole[self.pairs] > 2 * np.pi * _SLIPPED[0]
         slips = np.full((len(whole), 2), np.inf)
         for row in np.flatnonzero(ahead.any(axis=1)):  # it began where the stretch was last level with the others

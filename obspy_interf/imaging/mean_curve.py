@@ -144,7 +144,8 @@ def _fits(stacks: Sequence[Stack], components: str, frequencies: np.ndarray, vel
     levels = np.array([np.convolve(row**2, _LEVELLING)[half:-half] for row in values]) + 1e-300
     power = np.median(levels / levels.max(axis=1, keepdims=True), axis=0)
     count, typical = len(frequencies), np.sqrt(velocities[0] * velocities[-1])
-    fits = _Fits(np.zeros((count, len(velocities))), *np.zeros((3, 2, count)), np.zeros((2, count, len(stacks))))
+    places, heights, amplitudes = np.zeros((3, 2, count))
+    fits = _Fits(np.zeros((count, len(velocities))), places, heights, amplitudes, np.zeros((2, count, len(stacks))))
     for row in np.flatnonzero(power > _IN_BAND * power.max()):
         weights = 1 / np.hypot(1, frequencies[row] * distances / typical / _COHERENT)
         data = values[:, row] / np.sqrt(levels[:, row])
