@@ -22,9 +22,13 @@ if TYPE_CHECKING:
 
 _CELLS = 1200  # by default: finer than diffuse waves resolve, and quick
 _REACH = 1.5  # of sqrt(D t): the grid goes this far beyond the stations, where a kernel is down to a few percent
+# Of sqrt(D t), the least smoothing by default. Finer detail would rest on the exact shape of the kernels, and on errors
+# that a station's pairs share, which cross-validation takes for signal: it gave maps of ten times the largest datum.
+_FINEST = 1.25
 _NEAREST = 0.35  # of a cell: a kernel's logarithmic peak at a station has its mean over the cell at this distance
 _LEAST_COVERAGE = 0.1  # of that at a typical station: cells that the codas visit less are masked
 _LAPSE_TIMES = 4
+_MARGIN = 0.08  # of the figure, around the cells that are not masked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,9 +81,13 @@ class ChangeMap(Map):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the change in percent with the stations, and return the axes. Red is slower."""
-        from ..plotting.maps import draw_map
+        from ..plotting.maps import draw_map, map_points
 
         ax = draw_map(ax, self._grid, 100 * self.dvv, "dv/v (%)", stations=self._stations, cmap="RdBu", centre=0)
+        seen = map_points(self._grid, self._grid.centres[np.isfinite(self.dvv).ravel()])
+        low, high = seen.min(axis=0), seen.max(axis=0)
+        margin = (high - low) * _MARGIN
+        ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(low[1] - margin[1], high[1] + margin[1]))
         ax.set_title(f"{str(self.time)[:16].replace('T', ' ')} UTC, {self.band[0]:g}-{self.band[1]:g} Hz")
         return ax
 
@@ -159,7 +167,10 @@ def change_map(
     kernels = _kernels(grid, ends[used], change.codas[used], diffusivity)
     # No pair counts for much more than a good one: the kernels are only a model.
     problem = Inversion(grid, kernels, np.hypot(errors, np.percentile(errors, 25) + 1e-12))
-    length = problem.choose_smoothing(data) if smoothing is None else check_number("smoothing", smoothing, unit="m")
+    if smoothing is None:
+        length = problem.choose_smoothing(data, _FINEST * np.sqrt(diffusivity * change.codas[used].mean()))
+    else:
+        length = check_number("smoothing", smoothing, unit="m")
 
     coverage = kernels.sum(axis=0).reshape(grid.shape)
     seen = coverage >= _LEAST_COVERAGE * np.median(grid.interpolate(coverage, stations))

@@ -233,7 +233,8 @@ class NetworkChange(Measurement):
         band : (float, float), optional
             Which of ``bands``, if there are several.
         cell, smoothing : float, optional
-            The size of a cell and the length of smoothing, in m. By default they are chosen from the data.
+            The size of a cell and the length of smoothing, in m. By default the smoothing is chosen from the data,
+            and is no finer than the waves have diffused.
 
         Returns
         -------

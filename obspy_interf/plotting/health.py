@@ -28,7 +28,7 @@ def plot_health(check: "StationCheck", fig: "Figure | None") -> "Figure":
     _name_sensors(axes[0], axes[-1], check, colours)
     if timed:
         coverage = np.where(check.coverage > 0, check.coverage, np.nan)
-        _over_time(axes.pop(0), check, coverage, "Coverage", cmap="Greens", vmin=-0.2, vmax=1)
+        _over_time(axes.pop(0), check, coverage, "Coverage", cmap="YlGn", vmin=0, vmax=1)
     ax = axes.pop(0)
     ax.barh(np.arange(count), np.nan_to_num(check.snr), 0.7 if count <= _MOST_NAMES else 1, color=colours)
     ax.set_xlabel("Signal / noise")
@@ -56,7 +56,7 @@ def _name_sensors(left: "Axes", right: "Axes", check: "StationCheck", colours: l
     for i, label in zip(shown, left.get_yticklabels(), strict=True):
         label.set_color(ACCENT if colours[i] == ACCENT else "k")
         words = (doubts | faults).get(check.sensors[i], "")
-        words = words if len(words) <= _MOST_WORDS + 12 else words[:_MOST_WORDS] + "…"
+        words = words if len(words) <= _MOST_WORDS + 12 else words[:_MOST_WORDS].rsplit(" at ", 1)[0] + "…"
         style = {"color": ACCENT if colours[i] == ACCENT else "0.45", "fontsize": "small", "va": "center"}
         right.text(1.04, i, words, style, transform=right.get_yaxis_transform())
 

@@ -53,6 +53,13 @@ def test_a_local_drop_is_put_in_its_place(change, tmp_path):
     assert set(found.table()["band_low_hz"]) == {0.5} and (tmp_path / "map.nc").stat().st_size
 
 
+def test_changes_that_no_kernel_explains_make_no_wild_map():
+    own = -0.002 * np.random.default_rng(0).random(len(PLACES))  # each station has one of its own
+    net = coda_network(lambda a, b: (own[a] + own[b]) * np.array([0, 1]), places=PLACES, noise=0.03)
+    change = oi.monitor(net, coda=(10, 60), bands=[(0.5, 1.5)], reference=(day(0), day(1)), max_shift=0)
+    assert np.nanmax(np.abs(change.map(day(1.5), velocity=2000, mean_free_path=2000).dvv)) < 0.006
+
+
 def test_what_cannot_be_mapped_is_refused(change):
     for result, time, more, message in (
         (change, day(9), {}, "matches none of the times"),
