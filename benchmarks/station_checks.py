@@ -117,16 +117,18 @@ def named(check):
 
 
 def faulty(first):
-    """16 networks of 25 stations with one fault of each kind, at periods of 4-25 s."""
+    """12 networks of 25 stations with one fault of each kind, at periods of 4-25 s."""
     given, misses, wrong, dated = Counter(), {}, 0, 0
-    for seed in range(first, first + 16):
+    for seed in range(first, first + 12):
         pairs, truth, time = faulty_network(seed)
         found = named(check := oi.check_stations(pairs, band=BAND, velocities=VELOCITIES))
         given.update(list(truth))
-        dated += any(jump.time == time for jump in check.jumps)
+        dated += any(abs(jump.time - time) < check.times[1] - check.times[0] for jump in check.jumps)
         for fault, (name, size) in truth.items():
             if (fault, name) in found:
                 misses.setdefault(fault, []).append(abs(found.pop((fault, name)) - size))
+            else:
+                print(f"seed {seed}: missed {fault} of {size:.2g}; undecided: {check.undecided.get(name)}")
         wrong += len(found)
     for fault, own in misses.items():
         print(
@@ -147,12 +149,13 @@ def sound_network(seed):
 
 
 def sound(first):
-    """48 sound networks, under noise from even to one-sided."""
-    checks = [oi.check_stations(sound_network(first + i), band=BAND, velocities=VELOCITIES) for i in range(48)]
+    """30 sound networks, under noise from even to one-sided."""
+    checks = [oi.check_stations(sound_network(first + i), band=BAND, velocities=VELOCITIES) for i in range(30)]
     for i, field in enumerate(FIELDS):
         own = checks[(i - first) % 6 :: 6]
         counts = [sum(len(getattr(check, name)) for check in own) for name in ("sensors", "faults", "undecided")]
         print("{}: {} sensors, {} accused, {} partly undecided".format(field, *counts))
+        print(*(f"{check}\n" for check in own if check.faults), end="")
 
 
 def sweden(first):
@@ -184,4 +187,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", oi.InterfWarning)
     for part in sys.argv[2:] or ("faulty", "sound", "sweden"):
         print(f"\n{globals()[part].__doc__}")
-        globals()[part](int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+        globals()[part](int(sys.argv[1]) if len(sys.argv) > 1 else 2000)

@@ -1,5 +1,6 @@
 """A network's health: a line for each sensor."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,7 +57,8 @@ def _name_sensors(left: "Axes", right: "Axes", check: "StationCheck", colours: l
     for i, label in zip(shown, left.get_yticklabels(), strict=True):
         label.set_color(ACCENT if colours[i] == ACCENT else "k")
         words = (doubts | faults).get(check.sensors[i], "")
-        words = words if len(words) <= _MOST_WORDS + 12 else words[:_MOST_WORDS].rsplit(" at ", 1)[0] + "…"
+        words = re.sub(r"clock up to [^,]*, (?=jump)", "clock ", words)  # the colours show the size
+        words = words if len(words) <= _MOST_WORDS + 12 else words[:_MOST_WORDS] + "…"
         style = {"color": ACCENT if colours[i] == ACCENT else "0.45", "fontsize": "small", "va": "center"}
         right.text(1.04, i, words, style, transform=right.get_yaxis_transform())
 

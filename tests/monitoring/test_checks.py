@@ -43,7 +43,8 @@ def test_among_25_stations_exactly_the_faulty_ones_are_named(faulty):
 def test_the_figure_names_the_faults(faulty):
     figure = faulty.plot()
     figure.canvas.draw()
-    assert {text.get_text() for ax in figure.axes for text in ax.texts} == {"", *faulty.faults.values()}
+    verdicts = {words.replace(words.split(", ")[0] + ",", "clock") for words in faulty.faults.values()}
+    assert {text.get_text() for ax in figure.axes for text in ax.texts} == {"", *verdicts}
 
 
 def test_a_saved_check_comes_back(faulty, tmp_path):

@@ -16,6 +16,7 @@ from .graph import Graph
 _NOISE_PERIODS = 20  # the noise is taken from this many middle periods after the direct waves
 _NEAREST = 12  # of a station's pairs decide whether it is dead: farther ones may have no signal anyway
 _RARE = 5.0  # the log of the odds against a pair of noise alone having a peak as high as the limit
+_ONE_WAVE = 1.5  # a peak this far over the limit, in any one pair, shows that a sensor lives
 _AS_FAR = 0.7  # pairs that are shorter than this fraction of a station's are no measure of what it should show
 _ALIVE, _CLEAR = 3.0, 8.0  # standard errors of excess energy that clear a sensor, and that others need to accuse it
 
@@ -148,6 +149,7 @@ def find_dead(graph: Graph, strengths: Sequence[Strength], distances: np.ndarray
         own, theirs = np.median(excess[near], axis=0), np.median(excess[peers], axis=0)
         clear = (theirs * np.sqrt(partners) > _CLEAR) | (np.median(peaks[peers], axis=0) > 2)
         comparable = np.median(distances[peers]) > _AS_FAR * np.median(distances[near])
-        empty = (own < _ALIVE) & (theirs > _ALIVE * np.maximum(own, 1.5)) & (np.percentile(peaks[near], 60, axis=0) < 1)
+        empty = (own < _ALIVE) & (theirs > _ALIVE * np.maximum(own, 1.5))
+        empty &= (np.percentile(peaks[near], 60, axis=0) < 1) & (peaks[near].max(axis=0) < _ONE_WAVE)
         dead[station] = (silent[station] and clear[0]) or (comparable and (empty & clear).any())
     return silent | dead, dead

@@ -19,6 +19,7 @@ _FAINTEST = 0.01  # of the strongest frequency: what is weaker is not raised any
 _ALIKE = 0.2  # the least mean coherence between the two sides of a station's pairs
 _SIGNIFICANCE = 5.0  # and the standard errors by which that must beat chance
 _RESPONSE = 1.02  # a seismometer's phase must explain a station better than a clock error does by this factor
+_UNEVEN = 0.05  # of a period: the standard error of a clock under noise that is nearly all from one side
 _SWEEPS = 8
 
 
@@ -46,10 +47,13 @@ def constant_clocks(
     values = np.where((support >= FEWEST_PARTNERS) & (errors < waves.period / 8), values, np.nan)
     values -= known_median(values)
     # Waves from one side are symmetric too, about errors that grow along their path. Most clocks must be right.
-    if spread(values) > waves.period / 8:
+    # Where even those scatter, several that are far off are more likely the waves' doing.
+    several = np.count_nonzero(np.abs(values) > waves.period / 4) > 1
+    if spread(values) > waves.period / (24 if several else 8):
         values[:] = np.nan
-    if np.isfinite(values).sum() < len(np.unique(graph.ends)) / 2:  # too few are left to show what uneven noise does
-        errors = np.hypot(errors, waves.period / 30)
+    # The more stations lack a second side, the more uneven the noise, and the further it moves the rest.
+    lacking = np.isnan(values[np.unique(graph.ends)]).mean()
+    errors = np.hypot(errors, waves.period * min(lacking**2 / 4, _UNEVEN))
     dispersed &= stand_out(values, errors, support, 0)
     values, errors = np.where(np.isnan(values) | dispersed, np.nan, [values, errors])
     return Solution(values, errors, support), dispersed
