@@ -24,6 +24,7 @@ GHOST_REACH = 3.5
 _THINNEST = 2  # periods of two-way time: the base of a thinner layer cannot be told from a side lobe of its top
 _STEP, _SPEED_STEP = 1 / 6, 0.015  # periods, and the share of the velocity, between the hyperbolas that are scanned
 _FIRST = 0.12  # of the strongest reflection's score: what comes earlier and weaker is a side lobe or noise
+_OUTSIDE = 0.6  # of the strongest score: as much on the spectrum's edge is a peak that lies beyond it
 _SAME = 1.0  # periods, within which two curves are one arrival
 _MATCH = 0.6  # periods by which a peak may miss a prediction, and still count for a third
 _LATE = np.linspace(-0.25, 0.6, 18)  # periods by which the second gather may be late; more would skip a cycle
@@ -79,9 +80,15 @@ class Search:
         count = max(round(np.log(velocities[-1] / velocities[0]) / _SPEED_STEP) + 1, 3)
         self._speeds = np.geomspace(velocities[0], velocities[-1], count)
         self._times = np.arange(_THINNEST * period, last, _STEP * period)
+        self.cautions = [*before.cautions, *after.cautions]
+        if after.correlated:
+            self.cautions.append("the second spectrum must be of a source-receiver gather or a shot, not a correlation")
         found = self._peaks(after, PRIMARY_REACH)
         if not found:
-            raise InterfError(f"The second spectrum has no peak of semblance {threshold:g} or more: lower threshold.")
+            raise InterfError(
+                f"The second spectrum has no peak of semblance {threshold:g} or more. Lower the threshold, or "
+                "give more offsets, velocities or times."
+            )
         # Convolving only the positive lags delays the wavelet a little, and a real shot's may start at any time.
         late = self._lateness(found[:_CANDIDATES])
         self.after = after._replace(start=after.start - late)
@@ -102,6 +109,9 @@ class Search:
             rows.append(coherence(near.values(np.hypot(time, near.offsets / self._speeds[:, None]))))
         semblance, amplitude = np.swapaxes(rows, 0, 1)
         score = semblance * amplitude
+        for edge, inner in ((0, 1), (-1, -2)):
+            if (score[:, edge] > np.maximum(score[:, inner], _OUTSIDE * score.max())).any():
+                self.cautions.append(f"a strong reflection lies beyond {self._speeds[edge]:.0f} m/s: widen velocities")
         around = np.lib.stride_tricks.sliding_window_view(score, (3, 3)).max(axis=(2, 3))
         tops = np.argwhere((score[1:-1, 1:-1] >= around) & (semblance[1:-1, 1:-1] >= self.threshold)) + 1
         peaks = [Peak(self._times[i], self._speeds[j], semblance[i, j], amplitude[i, j]) for i, j in tops]

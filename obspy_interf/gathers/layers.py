@@ -125,7 +125,7 @@ def find_layers(search: Search, peaks: Sequence[Peak]) -> Layers:
         if number:
             cautions = [] if found[-1].valid else ["a layer above it is not valid"]
         else:
-            cautions = list(dict.fromkeys((*search.before.cautions, *search.after.cautions)))
+            cautions = list(dict.fromkeys(search.cautions))
             if all(own.semblance < search.threshold for own in fitted[:2]):
                 cautions.append("the first spectrum lacks its peak and the next, so it may not be the top layer's")
         if (rival := choice.rivals[number]) is not None:

@@ -56,6 +56,8 @@ class Section(NamedTuple):
     start: float
     delta: float
     cautions: tuple[str, ...]
+    correlated: bool = False
+    """Whether it is known to come from correlation alone, and so to hold non-physical reflections."""
 
     def within(self, reach: float) -> "Section":
         """Return the traces out to ``reach`` m, or the nearest few; evenly thinned if they are many."""

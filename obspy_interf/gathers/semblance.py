@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -141,8 +141,8 @@ def _velocities(values: ArrayLike) -> np.ndarray:
 
 def _section(
     gather: Stream, offset: tuple[float, float] | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[str, ...]]:
-    """Return the samples, offsets, lags and cautions of the traces that hold something."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Any]]:
+    """Return the samples, offsets, lags and ``stats.interf`` of the traces that hold something."""
     traces = placed(gather)
     first = traces[0].stats
     for i, trace in enumerate(traces):
@@ -167,8 +167,8 @@ def _section(
             f"A velocity spectrum needs traces that are not all zeros at two or more offsets from {low:g} to {high:g} "
             f"m; the gather's offsets are {distances.min():g} to {distances.max():g} m."
         )
-    cautions = dict.fromkeys(text for i in used for text in traces[i].stats.get("interf", {}).get("cautions", ()))
-    return np.array([traces[i].data for i in used], dtype=float), distances[used], lags, tuple(cautions)
+    fields = [traces[i].stats.get("interf", {}) for i in used]
+    return np.array([traces[i].data for i in used], dtype=float), distances[used], lags, fields
 
 
 def velocity_spectrum(
@@ -206,7 +206,7 @@ def velocity_spectrum(
         With ``semblance``, ``peaks()``, ``nonphysical()``, ``layers()`` and ``plot()``.
     """
     speeds = _velocities(velocities)
-    data, distances, lags, cautions = _section(gather, offset)
+    data, distances, lags, fields = _section(gather, offset)
     delta = float(lags[-1] - lags[0]) / (len(lags) - 1)
     end = float(lags[-1])
     last = end if max_lag is None else check_number("max_lag", max_lag, 2 * delta, end + delta, ends="[]", unit="s")
@@ -229,7 +229,9 @@ def velocity_spectrum(
     power = real**2 + imaginary**2
     semblance = np.clip(moving_sum(power, half, 0) / moving_sum(energy + FLOOR, half, 0), 0, 1)
     times, amplitude = frozen(np.arange(count) * delta), frozen(np.sqrt(power))
-    section = Section(complex_traces.astype(np.complex64), distances, float(lags[0]), delta, cautions)
+    cautions = tuple(dict.fromkeys(text for own in fields for text in own.get("cautions", ())))
+    correlated = fields[0].get("operator", "convolution") != "convolution"
+    section = Section(complex_traces.astype(np.complex64), distances, float(lags[0]), delta, cautions, correlated)
     return VelocitySpectrum(
         times, frozen(speeds), frozen(semblance), amplitude, period, float(distances.max()), section
     )

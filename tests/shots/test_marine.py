@@ -128,3 +128,18 @@ def test_multiples_do_not_become_valid_layers(seed):
     assert valid
     np.testing.assert_allclose([layer.velocity for layer in valid], velocities[: len(valid)], rtol=0.05)
     np.testing.assert_allclose([layer.thickness for layer in valid], thicknesses[: len(valid)], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("velocities", "order", "message"),
+    [
+        ((1400, 1650), 1, "beyond 1640 m/s"),
+        ((1560, 2800), 1, "beyond 1560 m/s"),
+        ((1300, 2800), -1, "not a correlation"),
+    ],
+)
+def test_unsuitable_spectra_give_no_valid_layer(clean, velocities, order, message):
+    gathers = oi.correlate_shots(clean, 0, shots=slice(50), taper=0.1).stack(), gather(clean)
+    before, after = (oi.velocity_spectrum(g, np.arange(*velocities, 10), max_lag=0.9) for g in gathers[::order])
+    with pytest.warns(oi.InterfWarning, match=message):
+        assert not any(layer.valid for layer in before.layers(after))
