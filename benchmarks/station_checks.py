@@ -187,4 +187,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", oi.InterfWarning)
     for part in sys.argv[2:] or ("faulty", "sound", "sweden"):
         print(f"\n{globals()[part].__doc__}")
-        globals()[part](int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+        globals()[part](int(sys.argv[1]) if len(sys.argv) > 1 else 3000)

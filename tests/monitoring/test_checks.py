@@ -106,6 +106,13 @@ def test_a_jump_is_found_although_many_pairs_are_too_faint_to_follow_it():
     assert list(check.faults) == [name(5)] and check.jumps == [(name(5), day(8), pytest.approx(-2.6, abs=0.25))]
 
 
+@undecided_is_allowed
+def test_a_station_with_one_clear_pair_is_not_dead():
+    sound, deaf = (wave_network(7, 2, dead=dead) for dead in ({}, {6: True}))
+    assert oi.check_stations(deaf, **OPTIONS).dead == [name(6)]
+    assert not oi.check_stations([*deaf[:-1], sound[-1]], **OPTIONS).dead
+
+
 def test_days_that_are_too_noisy_to_follow_are_said():
     with pytest.warns(oi.InterfWarning, match="only its mean is known"):
         assert not oi.check_stations(wave_network(6, 120, noise=7, size=150e3), **OPTIONS).faults

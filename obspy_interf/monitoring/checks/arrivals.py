@@ -138,7 +138,8 @@ def find_dead(graph: Graph, strengths: Sequence[Strength], distances: np.ndarray
     for station, pairs, _, _ in graph.stations():
         nearest[station] = near = pairs[np.argsort(distances[pairs])[:_NEAREST]]
         faint = np.median(excess[near, 0]) < max(_ALIVE / np.sqrt(len(near)), 1)
-        silent[station] = faint and np.percentile(peaks[near, 0], 60) < 1
+        heard = peaks[near].min(axis=1).max() > _ONE_WAVE
+        silent[station] = faint and not heard and np.percentile(peaks[near, 0], 60) < 1
     for station, near in nearest.items():
         peers = np.flatnonzero(~(silent[graph.ends] | (graph.ends == station)).any(axis=1))
         peers = peers[distances[peers] >= distances[near].min() / 2]

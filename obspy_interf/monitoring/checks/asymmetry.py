@@ -20,6 +20,7 @@ _ALIKE = 0.2  # the least mean coherence between the two sides of a station's pa
 _SIGNIFICANCE = 5.0  # and the standard errors by which that must beat chance
 _RESPONSE = 1.02  # a seismometer's phase must explain a station better than a clock error does by this factor
 _UNEVEN = 0.05  # of a period: the standard error of a clock under noise that is nearly all from one side
+_MOST_LACKING = 0.7  # if more stations than this have no second side, the others' may be chance
 _SWEEPS = 8
 
 
@@ -53,6 +54,8 @@ def constant_clocks(
         values[:] = np.nan
     # The more stations lack a second side, the more uneven the noise, and the further it moves the rest.
     lacking = np.isnan(values[np.unique(graph.ends)]).mean()
+    if lacking > _MOST_LACKING or np.isfinite(values).sum() < FEWEST_PARTNERS:
+        values[:] = np.nan
     errors = np.hypot(errors, waves.period * min(lacking**2 / 4, _UNEVEN))
     dispersed &= stand_out(values, errors, support, 0)
     values, errors = np.where(np.isnan(values) | dispersed, np.nan, [values, errors])

@@ -12,7 +12,7 @@ FEWEST_PARTNERS = 3
 """With fewer, one bad pair cannot be told from a bad station."""
 
 _OUTLIER = 4.7  # robust standard deviations beyond which a pair has no weight: Tukey's constant
-_MAJORITY = 0.6
+_MAJORITY, _MANY = 0.6, 8  # the share of a station's pairs that must agree; half will do if they are this many
 _MEDIAN_SWEEPS, _MEAN_SWEEPS = 3, 8
 
 
@@ -90,7 +90,7 @@ def solve(graph: Graph, data: np.ndarray, errors: np.ndarray, limit: float) -> S
             agreed[station] = count / np.maximum(np.count_nonzero(weights[pairs], axis=0), 1)
         values -= known_median(np.where(support > 0, values, np.nan), 1)[:, None]
         values -= known_median(np.where(support > 1, values, np.nan), 0)
-    support *= (support > 1) & (agreed > _MAJORITY)
+    support *= (support > 1) & (agreed > np.where(support < _MANY, _MAJORITY, 0.5))
     return Solution(np.where(support > 0, values, np.nan), np.where(support > 0, found, np.nan), support)
 
 
@@ -107,5 +107,5 @@ def stand_out(values: np.ndarray, errors: np.ndarray, support: np.ndarray, toler
     from scipy.special import stdtrit
 
     sure = stdtrit(np.maximum(support - 1, 1), 0.995) + 1.5
-    usual = float(spread(values) * (np.isfinite(values).sum() > 5))
+    usual = float(spread(values)) if np.isfinite(values).sum() > 5 else tolerance / 2  # too few do not show it
     return np.abs(values) > np.maximum(max(tolerance + 2 * usual, 4 * usual), sure * errors)

@@ -133,7 +133,9 @@ def station_history(graph: Graph, pairs: PairHistory, period: float, tolerance: 
         if faulty[station]:
             faulty[station] = _all_follow(signs[:, None] * rest[own], pairs.errors[own], model[station])
     first = model[:, :1] * faulty[:, None]
-    signs = _station_signs(graph, np.where(known, pairs.signs, 0), np.isfinite(clock))
+    # A pair that turns over and leaps to other lags at once has only found another wave.
+    in_place = np.abs(rest - known_median(rest, 1)[:, None]) < period / 2
+    signs = _station_signs(graph, np.where(in_place, pairs.signs, 0), np.isfinite(clock))
     return History(clock - first, errors, (model - first) * faulty[:, None], jumps * faulty[:, None], signs, silent)
 
 
