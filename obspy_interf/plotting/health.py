@@ -65,7 +65,7 @@ def _name_sensors(left: "Axes", right: "Axes", check: "StationCheck", colours: l
 
 def _over_time(ax: "Axes", check: "StationCheck", values: np.ndarray, label: str, **style: object) -> None:
     mesh = ax.pcolormesh(check._edges, np.arange(len(values) + 1) - 0.5, values, rasterized=True, **style)  # type: ignore[arg-type]
-    ax.figure.colorbar(mesh, ax=ax, label=label, location="top", aspect=25, pad=0.01)
+    ax.figure.colorbar(mesh, ax=ax, label=label, location="top", aspect=25, pad=0.01).ax.locator_params(nbins=5)
     ax.set(xlabel=time_axis(ax.xaxis, check._edges[0]), facecolor="0.88")
     ax.tick_params(axis="x", labelsize="small")
 
