@@ -152,8 +152,9 @@ def _copy_lanes(rows: Any, lanes: Any, back: bool) -> Any:
             square = _transposed(builder, [builder.load(source, align=1) for source in sources])
             for vector, target in zip(square, targets, strict=True):
                 builder.store(vector, target, align=1)
-        element, rest = context.get_value_type(rows.dtype).as_pointer(), (whole, stop)
-        with cgutils.for_range_slice(builder, *(builder.mul(t, number(width)) for t in rest), number(1)) as (at, _):
+        element = context.get_value_type(rows.dtype).as_pointer()
+        begin, end = builder.mul(whole, number(width)), builder.mul(stop, number(width))
+        with cgutils.for_range_slice(builder, begin, end, number(1)) as (at, _):
             source, target = places(builder.urem(at, number(width)), builder.udiv(at, number(width)), at)
             builder.store(builder.load(builder.bitcast(source, element)), builder.bitcast(target, element))
 
