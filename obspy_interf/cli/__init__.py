@@ -2,6 +2,7 @@
 
 import gc
 import os
+from contextlib import suppress
 
 import click
 
@@ -41,10 +42,21 @@ for command in (
     main.add_command(command)
 
 
+def _keep_freed_memory() -> None:
+    """Have glibc keep what one sensor's arrays free for the next. Mapping it afresh takes a tenth of a run."""
+    import ctypes
+
+    trim_threshold, mmap_threshold, arena_max = -1, -3, -8  # the numbers of malloc.h
+    with suppress(AttributeError, OSError):  # another C library
+        for parameter, value in ((trim_threshold, 256 << 20), (mmap_threshold, 32 << 20), (arena_max, 1)):
+            ctypes.CDLL("libc.so.6").mallopt(parameter, value)
+
+
 def run() -> None:
     """Run `main` as a process of its own, with settings that a library must not impose on its host."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads already fill the cores
     gc.set_threshold(200_000)  # the imports alone make enough objects for dozens of fruitless collections
+    _keep_freed_memory()
     try:
         main()
     finally:

@@ -7,6 +7,7 @@ import numpy as np
 _POLES = 4
 
 
+@lru_cache(256)
 def fast_length(npts: int) -> int:
     """Return the smallest even length from ``npts`` up that has no prime factor above 5."""
     best, five = 2 << npts.bit_length(), 1

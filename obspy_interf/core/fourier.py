@@ -10,6 +10,7 @@ import numpy as np
 
 from ..kernels import fourier
 from ..kernels.simd import BYTES, scratch
+from ..kernels.weighting import narrow
 
 LONGEST = 1 << 18
 """Longer transforms are left to NumPy: several of them side by side would not stay in any cache."""
@@ -74,8 +75,8 @@ def inverse(spectra: np.ndarray, bins: slice, taper: np.ndarray, nfft: int, lags
 
 def to_single(data: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Put (components, windows, samples) at the start of float32 ``out``, each window over the returned power of 2."""
-    scales = np.ldexp(1.0, np.frexp(np.maximum(data.max(axis=(0, 2)), -data.min(axis=(0, 2))))[1])
-    np.multiply(data, 1 / scales[:, None], out=out[..., : data.shape[-1]])
+    data, scales = np.ascontiguousarray(data, float), np.empty(data.shape[1])
+    narrow(data, data.view(np.int64), scales, out)
     return scales
 
 

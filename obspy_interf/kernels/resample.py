@@ -3,6 +3,11 @@
 import numpy as np
 
 from .jit import kernel
+from .simd import BYTES, load, splat, store
+
+_LANES = BYTES // 8
+_GROUP = 4 * _LANES  # results that are summed side by side
+_STRETCH = 512  # results whose samples are sorted at a time, which then stay in cache
 
 
 @kernel
@@ -27,11 +32,27 @@ def interpolate(x: np.ndarray, start: float, step: float, table: np.ndarray, out
 
 @kernel
 def decimate(x: np.ndarray, step: int, weights: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out[j]`` with the dot product of ``weights`` and ``x`` from ``j * step`` on."""
-    stride, taps = np.uintp(step), np.uintp(weights.size)
-    for j in range(np.uintp(out.size)):
-        first = np.uintp(j) * stride
-        total = 0.0
-        for k in range(taps):
-            total += x[first + np.uintp(k)] * weights[k]
-        out[j] = total
+    """Fill ``out[j]`` with the dot product of ``weights`` and ``x`` from ``j * step`` on.
+
+    The samples are sorted by their remainder over ``step``, so that neighbouring results read neighbouring places.
+    """
+    most, reach = min(_STRETCH, (len(out) + _GROUP - 1) // _GROUP * _GROUP), (len(weights) - 1) // step
+    phases, sums, zero = np.zeros((step, most + reach)), np.empty(most), splat(0.0)
+    for first in range(0, len(out), _STRETCH):
+        count, samples = min(_STRETCH, len(out) - first), x[first * step :]
+        for phase in range(step):
+            for i in range(min(count + reach, (len(samples) - phase + step - 1) // step)):
+                phases[phase, np.uintp(i)] = samples[np.uintp(phase + i * step)]
+        for j in range(0, count, _GROUP):
+            a = b = c = d = zero
+            for phase in range(step):
+                at = phase * phases.shape[1] + j
+                for k in range(phase, len(weights), step):
+                    weight = splat(weights[np.uintp(k)])
+                    a, b = a + weight * load(phases, at), b + weight * load(phases, at + _LANES)
+                    c, d = c + weight * load(phases, at + 2 * _LANES), d + weight * load(phases, at + 3 * _LANES)
+                    at += 1
+            for lanes, total in enumerate((a, b, c, d)):
+                store(sums, j + lanes * _LANES, total)
+        for j in range(count):
+            out[np.uintp(first + j)] = sums[np.uintp(j)]

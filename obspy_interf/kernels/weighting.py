@@ -21,6 +21,33 @@ def one_bit(x: np.ndarray, out: np.ndarray) -> None:
                 other[t] = b / size if size > 0 else 0.0
 
 
+@lean_kernel
+def narrow(x: np.ndarray, bits: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Write float64 (components, windows, samples) to float32, each window over the power of 2 above its peak.
+
+    ``bits`` is ``x`` seen as int64, whose maximum, unlike that of floats, is found many at a time.
+    """
+    for w in range(x.shape[1]):
+        exponent = 0
+        for c in range(len(x)):
+            for t in range(x.shape[2]):
+                exponent = max(exponent, bits[c, w, t] & (2047 << 52))
+        scales[w] = 2.0 ** np.float64(min((exponent >> 52) - 1022, 1023)) if exponent else 1.0
+        inverse = 1 / scales[w]
+        for c in range(len(x)):
+            for t in range(x.shape[2]):
+                out[c, w, t] = x[c, w, t] * inverse
+
+
+@lean_kernel
+def widen(x: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Write float32 (windows, samples) to float64, each window times its scale."""
+    for w in range(len(x)):
+        scale = scales[w]
+        for t in range(x.shape[1]):
+            out[w, t] = x[w, t] * scale
+
+
 @inlined
 def _running_sums(values: np.ndarray, half: int, totals: np.ndarray) -> None:
     """Replace each value by the sum of those within ``half`` of it. ``totals`` is scratch space, one longer."""

@@ -15,6 +15,7 @@ from ..core.filters import butterworth, fast_length, ramp
 from ..core.fourier import series, spectrum, to_single
 from ..kernels import filtering
 from ..kernels.simd import scratch
+from ..kernels.weighting import widen
 from .response import inverse_filter, is_complete
 from .segments import Grid, Segment, grid_channel
 from .sensors import Sensor, Setup
@@ -219,4 +220,4 @@ class Conditioner:
         scales, bins = to_single(windows[None], padded[None]), slice(int(used[0]), int(used[-1]) + 1)
         spectra = spectrum(padded, bins)
         spectra *= (inverse[bins] / size).astype(np.complex64)
-        np.multiply(series(spectra, bins, nfft, self.npts), size * scales[:, None], out=windows)
+        widen(series(spectra, bins, nfft, self.npts), size * scales, windows)

@@ -10,7 +10,7 @@ from ..kernels.resample import decimate, interpolate
 
 _BETA = 10.06  # a Kaiser window that holds ripple and aliases to 1e-5
 _PHASES = 512
-_BLOCK = 1 << 16  # input samples converted to float64 at a time
+_BLOCK = 1 << 17  # input samples converted to float64 at a time
 
 
 def _half_width(top: float | None) -> int:
@@ -56,7 +56,7 @@ def resample(data: np.ndarray, start: Fraction, step: Fraction, top: float | Non
     half = 4 * math.ceil(_half_width(top) * stretch / 4)
     origin = (first - start) * step
     fixed = _fixed(float(origin % 1), stretch, half) if step.denominator == 1 else None
-    count = max(int(_BLOCK / step), 1)
+    count = max(int(_BLOCK / step), 32)
     for done in range(0, len(out), count):
         target, position = out[done : done + count], origin + done * step
         low = math.floor(position) + 1 - half

@@ -4,12 +4,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal
 
 from obspy_interf.core import fourier
 from obspy_interf.core.filters import bandpass_gain, butterworth, fast_length
 from obspy_interf.core.operators import Transform
 from obspy_interf.kernels.filtering import LANES, cut_runs, filter_both_ways
+from obspy_interf.kernels.resample import decimate
 from obspy_interf.kernels.weighting import running_sum
 from obspy_interf.noise.products import Products
 from tests.probes import assert_same, correlate, pair
@@ -99,3 +102,20 @@ def test_a_kernel_compiles_with_nowhere_to_cache_and_says_so_if_that_is_long(pat
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "42"
     assert ("compiling" in done.stderr) == (not patience)
+
+
+@given(st.integers(1, 9), st.integers(1, 60), st.integers(1, 1200))
+def test_decimation_equals_a_plain_correlation(step, taps, count):
+    rng = np.random.default_rng(count)
+    x, weights, out = rng.standard_normal((count - 1) * step + taps), rng.standard_normal(taps), np.empty(count)
+    decimate(x, step, weights, out)
+    assert np.allclose(out, np.correlate(x, weights)[::step], rtol=0, atol=1e-12)
+
+
+@given(st.integers(-250, 250))
+def test_windows_of_any_size_fit_float32_over_a_power_of_two(exponent):
+    data = np.random.default_rng(0).standard_normal((2, 3, 37)) * 10.0**exponent * [[1], [0], [1e-3]]
+    out = np.zeros((2, 3, 40), np.float32)
+    scales = fourier.to_single(data, out)
+    assert np.array_equal(scales, np.ldexp(1.0, np.frexp(np.abs(data).max(axis=(0, 2)))[1]))
+    assert np.array_equal(out[..., :37], (data / scales[:, None]).astype(np.float32))
