@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from ..core.ids import split_id
+from ..core.times import DAY
 from ..io.files import atomic
 from ..io.miniseed import looks_like_miniseed, records_in
 from .catalog import Entry, read_headers
 from .fdsn import Provider, RequestError
-from .layout import DAY
 
 _SETTLED = 7 * DAY  # until then a data centre may still be receiving a day's data
 _AGAIN = 3600  # s; a day that is still filling is asked for again after this

@@ -14,13 +14,13 @@ from ..core.errors import InterfError, Omission
 from ..core.geometry import Site
 from ..core.ids import split_id
 from ..core.resources import thread_map
+from ..core.times import DAY
 from ..io.files import atomic
 from ..io.miniseed import records_in
 from ..io.stations import is_metadata_file
 from ..io.waveforms import read_file
 from ..records.metadata import from_header
 from ..records.segments import is_alive, own_grid
-from .layout import DAY
 from .names import by_name, in_sds_tree
 from .remote import Object, Remote, is_address
 

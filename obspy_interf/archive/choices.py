@@ -10,12 +10,12 @@ import numpy as np
 from ..core.errors import InterfError, Omission, UnknownPairError
 from ..core.geometry import Site
 from ..core.pairs import Names
+from ..core.times import DAY
 from ..noise.kinds import fitting
 from ..noise.options import NoiseOptions
 from ..noise.plan import Pairing
 from ..noise.selection import Selection
 from ..records.places import place_ids
-from .layout import DAY
 from .ledger import encode, ends_of
 
 Choice = dict[str, Any]

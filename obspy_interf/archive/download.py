@@ -17,6 +17,7 @@ from ..core.errors import InterfError, Omission, nothing_left
 from ..core.geometry import Site
 from ..core.ids import KIND_LETTERS, MOTION, sensor_id
 from ..core.resources import progress
+from ..core.times import DAY
 from ..io.files import safe_name
 from ..io.stations import load_metadata
 from ..noise.kinds import for_channels, wanted_kinds
@@ -29,7 +30,6 @@ from .centres import Centres, channel_id
 from .credentials import SECRETS
 from .fdsn import CONNECTIONS, RequestError
 from .feed import Feed
-from .layout import DAY
 from .plan import Request
 from .remote import Remote
 from .restrictions import Restrictions

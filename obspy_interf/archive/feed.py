@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.errors import InterfError, Omission
 from ..core.geometry import Site
+from ..core.times import DAY
 from ..io.fibre import read_fibre_headers
 from ..io.waveforms import find_files
 from ..records.metadata import Metadata, epoch_at
@@ -44,7 +45,7 @@ class Feed:
         paths = find_files(
             local, [request.store, self.remote.spool, *self._exclude], skip_folders_with=layout.ROOT_FILE
         )
-        reach = round(1e9 * request.options.window) + layout.DAY
+        reach = round(1e9 * request.options.window) + DAY
         span = request.limits[0] - reach, request.limits[1] + reach
         objects = [found for item in filter(is_address, listed) for found in self.remote.list(item, span)]
         label = "reading headers" if request.progress else None

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from obspy import UTCDateTime
 
+from ..core.arrays import true_runs
 from ..core.errors import Omission, warn
 from ..io.interf import DamagedFileError
-from ..records.segments import true_runs
 from .days import Calendar
 from .inputs import Source, compare, group_of
 from .layout import result_files

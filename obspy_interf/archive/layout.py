@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.times import DAY
 from ..io.encoding import dumps
 
-DAY = 86_400 * 10**9
 FORMAT, VERSION = "INTERF-STORE", 2
 ROOT_FILE, RESULTS, SUMS = "store.h5", "days", "sums"
 HEADER_CACHE, LEFT_OUT = "headers.json.gz", "left_out.json"

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.arrays import true_runs
 from ..core.errors import Omission
 from ..noise.plan import Links
 from ..noise.spectra import Spectra
-from ..records.segments import true_runs
 from .days import Calendar
 from .holdings import Earlier, judge
 from .inputs import Source

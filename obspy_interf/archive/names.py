@@ -4,7 +4,7 @@ import re
 from datetime import date
 
 from ..core.ids import split_id
-from .layout import DAY
+from ..core.times import DAY
 
 _CODE, _DAY = r"[\w-]", r"(?P<year>\d{4})\.(?P<day>\d{3})"
 _SDS_TREE = re.compile(r"(?:^|/)(\d{4})/([^/.]*)/([^/.]+)/([^/.]+)\.([A-Z])/\2\.\3\.([^/.]*)\.\4\.\5\.\1\.(\d{3})$")

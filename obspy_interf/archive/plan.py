@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from obspy import UTCDateTime
 
-from ..core.correlogram import as_nanoseconds
 from ..core.errors import InterfError, Omission, nothing_left
 from ..core.ids import split_id
+from ..core.times import DAY, as_nanoseconds
 from ..noise.effort import check_effort
 from ..noise.equalization import Equalization
 from ..noise.kinds import for_channels
@@ -27,7 +27,6 @@ from .choices import Choice, choose_keys
 from .days import Calendar
 from .holdings import Holdings
 from .inputs import Source, entangled
-from .layout import DAY
 from .ledger import components_of, encode, ends_of, renumbered
 from .results import next_sequence
 from .sensors import Sensors, channel_codes

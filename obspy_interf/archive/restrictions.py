@@ -11,8 +11,8 @@ from obspy.geodetics import locations2degrees
 from ..core.errors import InterfError, check_number
 from ..core.geometry import Site
 from ..core.ids import channel_kind, sensor_id, split_id
+from ..core.times import DAY
 from .catalog import Entry
-from .layout import DAY
 
 CODES = ("network", "station", "location", "channel")
 _DEGREES = {

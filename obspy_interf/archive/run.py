@@ -9,6 +9,7 @@ from typing import Any
 from ..core.errors import InterfError, nothing_left, summarize, warn
 from ..core.ids import split_id
 from ..core.resources import progress
+from ..core.times import DAY
 from ..io.encoding import dumps
 from ..io.files import PARTIAL, atomic
 from ..io.interf import DamagedFileError
@@ -141,5 +142,5 @@ def _plan(request: Request, catalog: Catalog, stored: Settings | None, feed: Fee
     report.channels, report.sensors = list(plan.channels) if request.fibre else sorted(plan.channels), len(plan.entries)
     report.pairs, report.sampling_rate = len(plan.keys), plan.options.sampling_rate
     report.span = (min(plan.days), max(plan.days) + plan.settings.chunk)
-    report.days = len({start // layout.DAY for start in plan.days})
+    report.days = len({start // DAY for start in plan.days})
     return plan

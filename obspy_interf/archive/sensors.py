@@ -10,6 +10,7 @@ from obspy import UTCDateTime
 from ..core.errors import Omission, check_band, nothing_left
 from ..core.geometry import Site
 from ..core.ids import sensor_id, split_id
+from ..core.times import DAY
 from ..noise.kinds import wanted_kinds
 from ..noise.options import NoiseOptions
 from ..records.metadata import Epoch, Metadata, epoch_at
@@ -20,7 +21,7 @@ from ..records.units import stated_units
 from ..records.whereabouts import Whereabouts
 from .catalog import Entry
 from .inputs import Inputs, Part, Source, group_of, short_hash
-from .layout import DAY, digest
+from .layout import digest
 from .settings import response_digest
 
 _GROUPS = ("Z", "NE")

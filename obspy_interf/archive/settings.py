@@ -12,13 +12,14 @@ import numpy as np
 
 from ..core.errors import InterfError, warn
 from ..core.geometry import Site
+from ..core.times import DAY
 from ..io.encoding import dumps, loads
 from ..io.interf import DamagedFileError, get_json, put_json, reading, writing
 from ..noise.options import NoiseOptions
 from ..noise.selection import Selection
 from ..records.metadata import Epoch, Metadata
 from ..records.segments import nominal_rate
-from .layout import DAY, FORMAT, ROOT_FILE, VERSION, all_result_files, digest
+from .layout import FORMAT, ROOT_FILE, VERSION, all_result_files, digest
 
 CHOICE = ("components", *Selection.__dataclass_fields__)
 """The options that say which results there are, and leave each as it is. All others are the recipe."""

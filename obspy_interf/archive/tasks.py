@@ -4,7 +4,6 @@ A task needs nothing but the file system, so it runs the same here and on a clus
 """
 
 import itertools
-import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,6 +16,7 @@ from ..core.errors import InterfError, Omission
 from ..core.geometry import Site
 from ..core.ids import split_id
 from ..core.resources import in_background, limit_threads, progress, thread_map
+from ..core.times import DAY
 from ..io.miniseed import overrun
 from ..io.waveforms import read_file
 from ..noise.equalization import equalize
@@ -30,7 +30,7 @@ from .catalog import SPILL
 from .days import Calendar
 from .holdings import Earlier
 from .inputs import Source
-from .layout import DAY, chunk_folder
+from .layout import chunk_folder
 from .ledger import Ledger, SensorRecord, encode, ends_of, renumbered
 from .merging import Merger, kept_as_they_were, mean_rows
 from .moves import Move, Stretch, find_move, stretches
@@ -213,7 +213,7 @@ def _within(trace: Trace, span: tuple[int, int]) -> list[Trace]:
     if not 1e-6 < trace.stats.sampling_rate < 1e12:
         return [trace]
     grid, npts = own_grid(trace.stats), len(trace.data)
-    first, stop = (min(max(math.ceil(grid.position(time)), 0), npts) for time in span)
+    first, stop = (grid.count_before(time, npts) for time in span)
     if stop - first < npts:
         trace.data = trace.data[first:stop].copy() if 2 * (stop - first) < npts else trace.data[first:stop]
         trace.stats.starttime, trace.stats.sampling_rate = grid.time(first), float(grid.rate)

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from obspy import Stream, Trace
 
-from ..core.correlogram import Correlogram, as_datetime
+from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission, summarize, warn
 from ..core.ids import id_order
 from ..core.resources import format_bytes, progress, thread_map
 from ..core.stacks import check_method
+from ..core.times import as_datetime
 from ..measurements.choosing import choose_stacks
 from ..measurements.series import one_row
 from ..noise.options import check_components

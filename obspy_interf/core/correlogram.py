@@ -12,42 +12,19 @@ from numpy.typing import ArrayLike
 from obspy import Trace, UTCDateTime
 
 from ..stacking.svd import decompose
+from .arrays import frozen
 from .errors import InterfError, Omission, check_band, check_choice, check_number, check_range
 from .filters import bandpass
 from .stacks import stack_rows
 from .summary import summarized
 from .svd import CorrelogramSVD
+from .times import as_datetime, as_utc
 from .traces import lag_trace, provenance
 
 if TYPE_CHECKING:
     from os import PathLike
 
     from matplotlib.axes import Axes
-
-
-def frozen(values: ArrayLike, dtype: Any = None) -> np.ndarray:
-    """Return a read-only copy."""
-    array = np.array(values, dtype=dtype, order="C")
-    array.flags.writeable = False
-    return array
-
-
-def as_nanoseconds(time: Any) -> int:
-    """Return anything that `obspy.UTCDateTime` understands, or a ``datetime64``, in ns since 1970."""
-    try:
-        if not isinstance(time, np.datetime64):
-            return int(UTCDateTime(time).ns)
-        coarse = UTCDateTime(time.astype("M8[s]").item().isoformat()).ns
-        return coarse if abs(coarse) > 9e18 else int(time.astype("M8[ns]").astype(np.int64))
-    except Exception:  # UTCDateTime fails in many ways
-        raise InterfError(f"{time!r} is not a time: give a UTCDateTime or text such as '2010-09-01T12:00'.") from None
-
-
-def as_datetime(time: Any) -> np.datetime64:
-    """Return the same as ``datetime64[ns]``."""
-    if abs(ns := as_nanoseconds(time)) >= 2**63:
-        raise InterfError(f"The time {str(time) if isinstance(time, str) else 'given'} is not between 1678 and 2261.")
-    return np.datetime64(ns, "ns")
 
 
 def _checked(data: ArrayLike, lags: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +152,7 @@ class Correlogram:
             return {}
         starts = self._rows["starttime"]
         first, last = starts[rows].min(), self._rows.get("endtime", starts)[rows].max()
-        return {"starttime": UTCDateTime(ns=int(first.astype(int))), "endtime": UTCDateTime(ns=int(last.astype(int)))}
+        return {"starttime": as_utc(first), "endtime": as_utc(last)}
 
     def _derive(self, step: str, **changes: Any) -> Correlogram:
         """Return a copy with some of the constructor's arguments replaced, recording ``step``."""

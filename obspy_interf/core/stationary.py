@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..stacking.stationary import search
-from .correlogram import Correlogram, frozen
+from .arrays import frozen
+from .correlogram import Correlogram
 from .errors import InterfError
 from .stacks import check_options
 from .summary import summarized

@@ -8,7 +8,7 @@ import numpy as np
 from obspy import Stream
 from obspy.core.event import Event
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import Omission, nothing_left, warn, warn_left_out
 from ..core.geometry import Site, ellipsoid, path_between
 from ..core.ids import split_id

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from obspy import Trace, UTCDateTime
 
+from ..core.arrays import true_runs
 from ..core.errors import InterfError, Omission
 from ..core.filters import ramp
 from ..core.geometry import path_between, projection
@@ -16,7 +17,7 @@ from ..records.calibration import calibrate, has_known_units
 from ..records.conditioning import Conditioner
 from ..records.metadata import Metadata
 from ..records.moves import place_at
-from ..records.segments import ZERO_RUN, Grid, common_rate, true_runs
+from ..records.segments import ZERO_RUN, Grid, common_rate
 from ..records.sensors import Sensor, find_sensors
 from .cuts import other_origins, own_cuts
 from .options import EventOptions

@@ -9,7 +9,7 @@ import numpy as np
 from obspy import Stream, Trace
 from obspy.core.event import Event
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, check_number, nothing_left, warn, warn_left_out
 from ..core.geometry import Site, pair_fields, path_between, paths
 from ..core.operators import Transform

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, check_band, check_choice, check_number, question_speed
 from ..core.filters import fast_length, ramp
 from ..core.summary import summarized

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, check_flag, check_number, check_range, question_speed
 from ..core.resources import require_memory, thread_map
 from ..core.summary import summarized

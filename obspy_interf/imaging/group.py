@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream, Trace
 
-from ..core.correlogram import Correlogram, as_datetime
+from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission, check_choice, check_number, warn_left_out
 from ..core.resources import require_memory
+from ..core.times import as_datetime
 from ..core.traces import provenance
 from ..measurements.each import pair_name, pair_of
 from ..measurements.results import SIDES, Measurement, check_frequencies, check_velocities, pair_columns

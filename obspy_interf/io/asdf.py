@@ -82,7 +82,7 @@ def _traces(
     grid, epochs = Grid.at(rate, int(dataset.attrs["starttime"])), _epochs(inventory, seed_id)
 
     def place(time: float) -> int:
-        return min(max(math.ceil(grid.position(int(time))), 0), len(dataset))
+        return grid.count_before(int(time), len(dataset))
 
     first, stop = (0, len(dataset)) if span is None else map(place, span)
     cuts = {place(epoch[0]) for epoch in epochs if math.isfinite(epoch[0])}

@@ -11,7 +11,8 @@ from obspy.core.inventory import InstrumentSensitivity, PolesZerosResponseStage,
 
 from ..core.errors import InterfError
 from ..core.ids import split_channel
-from ..records.metadata import FOREVER, POLES_AND_ZEROS, SECOND, Codes, Epoch, as_dip, geographic_site, number
+from ..core.times import SECOND
+from ..records.metadata import FOREVER, POLES_AND_ZEROS, Codes, Epoch, as_dip, geographic_site, number
 from .dates import is_open, parse_date
 
 _KEYWORD = re.compile(r"(?im)^[ \t]*(ZEROS|POLES|CONSTANT)[ \t]+([-+]?[\d.]\S*)[ \t]*\r?$")

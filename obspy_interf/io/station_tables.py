@@ -9,7 +9,8 @@ from typing import Any
 
 from ..core.errors import InterfError, warn
 from ..core.ids import split_channel
-from ..records.metadata import FOREVER, SECOND, TABLE, Codes, Epoch, Metadata, as_dip
+from ..core.times import SECOND
+from ..records.metadata import FOREVER, TABLE, Codes, Epoch, Metadata, as_dip
 from ..records.units import parse_unit
 from .dates import date_readings, is_open
 from .station_columns import HEADINGS, find_columns

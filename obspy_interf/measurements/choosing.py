@@ -5,9 +5,9 @@ from typing import Any
 
 from obspy import Trace
 
-from ..core.correlogram import as_datetime
 from ..core.errors import InterfError
 from ..core.pairs import Names
+from ..core.times import as_datetime
 from ..core.traces import lag_trace
 from .sac import station_of
 from .saved import as_stacks, trace_fields

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from obspy import Stream, Trace
 
-from ..core.correlogram import Correlogram, as_datetime
+from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, warn
+from ..core.times import as_datetime
 from .lags import trace_lags
 from .likeness import two_paths, two_sensors
 from .sac import NO_CHANNEL

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from obspy.core.event import Event
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, check_number, warn
 from ..core.summary import summarized
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.correlogram import as_datetime
 from ..core.errors import InterfError, Omission, check_band, check_number, question_speed, warn_left_out
 from ..core.resources import require_memory
+from ..core.times import as_datetime
 from ..core.traces import provenance
 from ..maps.grid import Grid, pair_points, separations
 from ..maps.result import Layer, Map

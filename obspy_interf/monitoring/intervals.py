@@ -11,9 +11,8 @@ import numpy as np
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, check_number
 from ..core.pairs import Key, Pairs
+from ..core.times import DAY
 from ..measurements.each import correlogram_batches, pair_of
-
-DAY = 86400 * 10**9
 
 _CELLS = 4  # an interval is stacked from at least this many parts where the rows allow, so that a jump spoils little
 _MOST_INTERVALS = 1e6

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..core.correlogram import as_datetime
 from ..core.errors import (
     InterfError,
     Omission,
     nothing_left,
 )
 from ..core.resources import require_memory, reuse_freed_memory
+from ..core.times import as_datetime
 from ..core.traces import provenance
 from ..measurements.each import attempt_each, pair_name, pair_of
 from .averaging import Series, tie_together

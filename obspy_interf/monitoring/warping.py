@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.arrays import is_peak
 from ..core.errors import InterfError, Omission
 from ..core.resources import require_memory
 from ..measurements.results import vertex
@@ -48,8 +49,7 @@ def _rivalry(scores: np.ndarray, significance: np.ndarray) -> np.ndarray:
     best = scores.max(axis=1, keepdims=True)
     odds = np.exp(significance[:, None] ** 2 * (np.maximum(scores, 0) ** 2 / (best**2 + 1e-30) - 1) / (2 * _DOUBT))
     apart = np.abs(np.arange(scores.shape[1]) - scores.argmax(axis=1)[:, None])
-    peaks = np.diff(np.sign(np.diff(scores, prepend=-np.inf, append=-np.inf))) < 0
-    odds = odds * peaks + 1e-300
+    odds = odds * is_peak(scores) + 1e-300
     return np.sqrt((odds * apart**2).sum(axis=1) / odds.sum(axis=1))
 
 

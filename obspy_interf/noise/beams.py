@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from obspy import UTCDateTime
 
-from ..core.correlogram import Correlogram, frozen
+from ..core.arrays import frozen
+from ..core.correlogram import Correlogram
 from ..core.errors import (
     InterfError,
     Omission,
@@ -24,6 +24,7 @@ from ..core.lines import plane
 from ..core.pairs import Names, Pairs
 from ..core.resources import require_memory, thread_count, thread_map
 from ..core.summary import summarized
+from ..core.times import as_utc
 from ..core.traces import provenance
 from .options import NoiseOptions
 from .pairs import NoisePairs
@@ -136,7 +137,7 @@ class Beams:
         )
         reasons = ("the array has no beam for it", f"its energy travels over {aperture:g} degrees off the pair's line")
         lost = [
-            Omission("window", reasons[int(beamed[i])], _time(rows["starttime"][i]), _time(rows["endtime"][i]))
+            Omission("window", reasons[int(beamed[i])], as_utc(rows["starttime"][i]), as_utc(rows["endtime"][i]))
             for i in np.flatnonzero(~keep)
         ]
         if not keep.any():
@@ -161,10 +162,6 @@ class Beams:
         title = f"{self.band[0]:g} to {self.band[1]:g} Hz, {len(chosen)} window{'s' * (len(chosen) > 1)}"
         peaks = self.back_azimuth[chosen], 1 / self.velocity[chosen]
         return plot_beam(self.power[chosen].mean(axis=0), self.back_azimuths, self.slownesses, peaks, title, ax)
-
-
-def _time(time: np.datetime64) -> UTCDateTime:
-    return UTCDateTime(ns=int(time.astype(int)))
 
 
 def _array(pairs: NoisePairs, stations: Sequence[str] | None, letter: str) -> tuple[list[int], list[Omission]]:
@@ -230,7 +227,7 @@ def _windows(pairs: NoisePairs, channels: np.ndarray, left_out: list[Omission]) 
     """Return the places of the windows that enough stations have, adding the others to ``left_out``."""
     enough = pairs._spectra.present[channels[:, 0]].sum(axis=0) >= _FEWEST
     for span in pairs._window_times.T[~enough]:
-        left_out.append(Omission("window", "fewer than three stations of the array have it", *map(_time, span)))
+        left_out.append(Omission("window", "fewer than three stations of the array have it", *map(as_utc, span)))
     if not enough.any():
         raise nothing_left("No window is shared by three stations of the array.", left_out)
     return np.flatnonzero(enough)

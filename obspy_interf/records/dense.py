@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from obspy import UTCDateTime
 
-from ..core.correlogram import as_datetime, frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, check_number, warn
 from ..core.geometry import Site
 from ..core.lines import along_line
 from ..core.summary import summarized
+from ..core.times import as_datetime, as_utc
 from .segments import Grid
 
 
@@ -44,7 +44,7 @@ class DenseArray:
         self.data = _checked_data(data)
         self.sampling_rate = check_number("sampling_rate", sampling_rate, 1e-6, 1e8, unit="Hz")
         self.positions = _checked_positions(positions, self.data.shape)
-        self.starttime = UTCDateTime(ns=int(as_datetime(starttime).astype(np.int64)))
+        self.starttime = as_utc(as_datetime(starttime))
 
     @classmethod
     def from_dascore(cls, patch: Any) -> DenseArray:

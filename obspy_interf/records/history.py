@@ -10,8 +10,9 @@ from obspy import Trace
 
 from ..core.geometry import Site, path_between
 from ..core.ids import SCALARS, channel_kind, split_channel, split_id
+from ..core.times import SECOND
 from .merging import ORIENTATION, OUTSIDE, POSITION, RESPONSE, Doubt, Known, merge, own_epochs
-from .metadata import FOREVER, INVENTORY, SECOND, TABLE, Epoch, Metadata, dip_letters, from_header
+from .metadata import FOREVER, INVENTORY, TABLE, Epoch, Metadata, dip_letters, from_header
 from .orientation import Angles, are_aligned, are_ambiguous, as_named, find_axes, letter_of
 from .places import Neighbours, describe_site
 

@@ -8,7 +8,8 @@ from obspy import UTCDateTime
 
 from ..core.geometry import Site, path_between
 from ..core.ids import PRESSURE, SCALARS, STRAIN, channel_kind, split_channel, split_id
-from .metadata import FOREVER, HEADER, INVENTORY, POLES_AND_ZEROS, SECOND, TABLE, Epoch, at_null_island, is_ground_level
+from ..core.times import SECOND
+from .metadata import FOREVER, HEADER, INVENTORY, POLES_AND_ZEROS, TABLE, Epoch, at_null_island, is_ground_level
 from .places import Neighbours, describe_site
 from .response import describe_response, gain_signs, is_complete, same_response, with_units
 from .units import parse_unit, response_unit, stated_units

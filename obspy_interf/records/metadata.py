@@ -10,12 +10,12 @@ from typing import Any
 
 from ..core.geometry import Site
 from ..core.ids import split_channel, split_id
+from ..core.times import SECOND
 from .response import polarity
 
 FOREVER = 2**80
 """A time in ns beyond any record."""
 
-SECOND = 10**9
 
 TABLE, INVENTORY, RESP, POLES_AND_ZEROS, HEADER = range(5)
 """The ranks of the sources, best first."""

@@ -1,6 +1,5 @@
 """Parting a sensor that moved into one sensor for each place, so that no record has another place's distance."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +14,7 @@ from .sensors import Sensor
 def _within(trace: Trace, start: int, end: int) -> list[Trace]:
     """Return a view of the part of a trace between two times in ns, if there is any."""
     grid, npts = own_grid(trace.stats), trace.stats.npts
-    first, stop = (min(max(math.ceil(grid.position(time)), 0), npts) for time in (start, end))
+    first, stop = (grid.count_before(time, npts) for time in (start, end))
     if stop - first in (0, npts):
         return [trace] * (first < stop)
     header = {**trace.stats, "starttime": grid.time(first), "sampling_rate": float(grid.rate), "npts": stop - first}

@@ -1,5 +1,6 @@
 """One channel's traces, however they are cut, repeated or damaged, as clean segments on a common time grid."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from obspy import Trace, UTCDateTime
 
+from ..core.arrays import true_runs
 from ..core.errors import Omission
 from .resampling import resample
 
@@ -56,6 +58,10 @@ class Grid:
     def position(self, ns: int | Fraction) -> Fraction:
         """Return where a time in ns falls, in samples."""
         return Fraction((ns - self.origin) * self.rate.numerator, self.rate.denominator * 10**9)
+
+    def count_before(self, ns: int, npts: int) -> int:
+        """Return how many of the first ``npts`` samples lie before a time in ns."""
+        return min(max(math.ceil(self.position(ns)), 0), npts)
 
     def ns(self, index: int) -> int:
         """Return the time of a sample in ns."""
@@ -127,11 +133,6 @@ def own_grid(stats: Any) -> Grid:
         except SacHeaderTimeError:
             pass
     return Grid.at(rate, start)
-
-
-def true_runs(mask: np.ndarray) -> np.ndarray:
-    """Return the (start, stop) of each run of true values, as a (runs, 2) array."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _finite(first: int, data: np.ndarray) -> list[Segment]:

@@ -8,7 +8,7 @@ import numpy as np
 from obspy import Stream
 from threadpoolctl import threadpool_limits
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
 from ..core.filters import ramp
 from ..core.resources import require_memory, thread_map

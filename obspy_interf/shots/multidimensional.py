@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from obspy import Stream
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
 from ..core.operators import WATER_LEVEL, Transform
 from ..core.resources import require_memory

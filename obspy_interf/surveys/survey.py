@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream
 
-from ..core.correlogram import frozen
+from ..core.arrays import frozen
 from ..core.errors import InterfError, Omission, check_number, nothing_left, warn_left_out
 from ..core.resources import require_memory, thread_map
 from ..core.summary import summarized

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from obspy import UTCDateTime
 
+from ...core.arrays import true_runs
 from ...core.errors import InterfError, Omission, check_flag
 from ...io.asdf import is_asdf
 from ...io.fibre import Layout, read_fibre, read_fibre_headers
 from ...io.miniseed import looks_like_miniseed
 from ...records.dense import DenseArray
 from ...records.resampling import resample
-from ...records.segments import Grid, true_runs
+from ...records.segments import Grid
 from ..catalog import Catalog, Entry, read_headers
 
 DEFAULTS: dict[str, Any] = {"channels": (0, None, 1), "common_mode": False}

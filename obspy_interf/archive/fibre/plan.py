@@ -10,6 +10,7 @@ import numpy as np
 from obspy import UTCDateTime
 
 from ...core.errors import InterfError, Omission
+from ...core.times import DAY
 from ...io.fibre import read_layout
 from ...noise.blocks import dense_options
 from ...noise.effort import check_effort
@@ -20,7 +21,6 @@ from ..catalog import Entry
 from ..choices import choose_keys
 from ..days import Calendar
 from ..inputs import Inputs, Part, Source, short_hash
-from ..layout import DAY
 from ..ledger import ends_of
 from ..plan import Plan, Request
 from ..settings import Settings

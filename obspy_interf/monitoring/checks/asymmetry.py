@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...core.arrays import is_peak
 from .arrivals import Stack, Waves
 from .graph import FEWEST_PARTNERS, Graph, Solution, known_median, spread, stand_out
 
@@ -102,7 +103,7 @@ def _right_cycles(graph: Graph, scores: np.ndarray, near: int) -> tuple[np.ndarr
         for station, pairs, others, signs in graph.stations():
             places = signs[:, None] * (trials - cycles[others, None]) + half
             totals = (scores[pairs[:, None], np.clip(places, 0, 2 * half)] * (np.abs(places - half) <= half)).sum(0)
-            best, peaks = int(totals.argmax()), np.diff(np.sign(np.diff(totals, prepend=-np.inf, append=-np.inf))) < 0
+            best, peaks = int(totals.argmax()), is_peak(totals)
             rival = totals[peaks & (np.abs(trials - trials[best]) > near)].max(initial=0)
             sure = len(pairs) >= FEWEST_PARTNERS and totals[best] > _SURE_CYCLE * rival and 0 < best < 2 * half
             cycles[station], doubtful[station] = trials[best] * sure, not sure and abs(trials[best]) > near

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import true_runs
 from ...core.correlogram import Correlogram
 from ...core.errors import InterfError
 from ...stacking.classic import analytic
@@ -168,15 +169,10 @@ def _silent_spells(graph: Graph, likeness: np.ndarray) -> np.ndarray:
     heard = known_median(own, 0) > _HEARD
     for station in range(graph.size):
         places = np.flatnonzero(np.isfinite(own[station]) & heard)
-        for first, stop in runs(own[station, places] < 2 * _SILENT):
+        for first, stop in true_runs(own[station, places] < 2 * _SILENT).tolist():
             if stop - first >= _SHORTEST_SPELL and own[station, places[first:stop]].mean() < _SILENT:
                 silent[station, places[first] : places[stop - 1] + 1] = True
     return silent
-
-
-def runs(mask: np.ndarray) -> list[list[int]]:
-    """Return the first place of each run of True, and the place after it."""
-    return np.flatnonzero(np.diff(np.pad(mask, 1))).reshape(-1, 2).tolist()
 
 
 def _station_signs(graph: Graph, signs: np.ndarray, timed: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import true_runs
 from ...core.errors import InterfError, Omission
 from ...measurements.results import Measurement
 from ..change import band_columns
 from .correction import Corrections, corrected
-from .history import runs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -126,7 +126,8 @@ class StationCheck(Measurement):
         return str(self._edges[edge].astype("M8[m]")).removesuffix("T00:00")
 
     def _spells(self, word: str, mask: np.ndarray) -> list[str]:
-        return [word] if mask.all() else [f"{word} from {self._date(a)} to {self._date(b)}" for a, b in runs(mask)]
+        runs = true_runs(mask).tolist()
+        return [word] if mask.all() else [f"{word} from {self._date(a)} to {self._date(b)}" for a, b in runs]
 
     def __repr__(self) -> str:
         doubt = f", {len(self.undecided)} undecided" * bool(self.undecided)

@@ -12,9 +12,10 @@ from ...core.errors import InterfError, Omission, check_band, check_number, chec
 from ...core.ids import sensor_id
 from ...core.pairs import Key, Pairs
 from ...core.resources import require_memory
+from ...core.times import DAY
 from ...core.traces import provenance
 from ...measurements.each import attempt_each, pair_name, pair_of
-from ..intervals import DAY, Cadence, Intervals, chosen_batches, row_starts
+from ..intervals import Cadence, Intervals, chosen_batches, row_starts
 from ..reporting import warn_of
 from .arrivals import Stack, Waves, find_dead, strength
 from .asymmetry import constant_clocks
