@@ -18,7 +18,7 @@ def demo(out: str) -> None:
     from ..measurements.lags import trace_lags
     from ..noise.correlate import correlate_noise
     from ..plotting.section import plot_section
-    from ..stacking.classic import analytic
+    from ..stacking.signals import analytic
     from ..synthetic import noise_array
 
     positions = 1000 * np.array([(0, 0), (4, 1), (9, -2), (15, 3), (22, 0), (3, 11), (12, 14), (25, 12)])

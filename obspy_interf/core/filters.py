@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..stacking.signals import ramp
+
 _POLES = 4
 
 
@@ -44,11 +46,6 @@ def bandpass(data: np.ndarray, band: tuple[float, float], delta: float) -> np.nd
     nfft = fast_length(npts + int(min(ringing, 4 * npts)))
     gain = bandpass_gain(np.fft.rfftfreq(nfft, delta), band, delta)
     return np.fft.irfft(np.fft.rfft(data.astype(float), nfft) * gain, nfft)[..., :npts]
-
-
-def ramp(fraction: np.ndarray) -> np.ndarray:
-    """Rise from 0 to 1 along half a cosine as ``fraction`` does, and stay level outside."""
-    return 0.5 - 0.5 * np.cos(np.pi * np.clip(fraction, 0, 1))
 
 
 def band_taper(frequencies: np.ndarray, band: tuple[float, float]) -> np.ndarray:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.filters import ramp
 from ..core.geometry import Site, paths
+from ..stacking.signals import ramp
 from .options import EventOptions
 from .records import HALF_WAY_ROUND
 

@@ -9,11 +9,12 @@ from obspy import Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError
-from ..core.filters import fast_length, ramp
+from ..core.filters import fast_length
 from ..core.geometry import Site
 from ..core.pairs import Names, Pairs
 from ..measurements.each import pair_of, stack_batches
 from ..measurements.series import series_of
+from ..stacking.signals import ramp
 
 _VERTICAL = ("ZZ", "Z", "")
 _SPEEDS = np.geomspace(50, 6000, 600)  # m/s: the group velocities that are tried, from soft soil to the mantle

@@ -9,7 +9,6 @@ from obspy import Trace, UTCDateTime
 
 from ..core.arrays import true_runs
 from ..core.errors import InterfError, Omission
-from ..core.filters import ramp
 from ..core.geometry import path_between, projection
 from ..core.operators import Transform
 from ..core.resources import require_memory, thread_count
@@ -19,6 +18,7 @@ from ..records.metadata import Metadata
 from ..records.moves import place_at
 from ..records.segments import ZERO_RUN, Grid, common_rate
 from ..records.sensors import Sensor, find_sensors
+from ..stacking.signals import ramp
 from .cuts import other_origins, own_cuts
 from .options import EventOptions
 from .quake import Quake

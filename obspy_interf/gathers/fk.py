@@ -13,11 +13,12 @@ from obspy import Stream
 
 from ..core.arrays import frozen
 from ..core.errors import InterfError, check_band, check_choice, check_number, question_speed
-from ..core.filters import fast_length, ramp
+from ..core.filters import fast_length
 from ..core.summary import summarized
 from ..core.traces import as_traces, provenance
 from ..core.velocities import velocities_at
 from ..measurements.lags import trace_delta
+from ..stacking.signals import ramp
 from ..surveys.survey import Survey
 from .fk_lines import Line, as_matrix, check_positions, project, trace_positions, with_samples
 

@@ -9,12 +9,13 @@ from obspy import Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission, check_choice, nothing_left, warn_left_out
-from ..core.filters import fast_length, ramp
+from ..core.filters import fast_length
 from ..core.pairs import Pairs
 from ..core.traces import as_traces
 from ..io.shots import lack_places
 from ..measurements.lags import first_lag, trace_distance
 from ..measurements.saved import as_stacks
+from ..stacking.signals import ramp
 from ..surveys.samples import repair
 from ..surveys.survey import Survey
 

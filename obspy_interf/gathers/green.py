@@ -5,12 +5,13 @@ from obspy import Stream, Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, check_choice
-from ..core.filters import fast_length, ramp
+from ..core.filters import fast_length
 from ..core.traces import lag_trace, provenance
 from ..io.shots import placed
 from ..measurements.lags import trace_lags
 from ..measurements.results import SIDES
 from ..measurements.saved import as_stack
+from ..stacking.signals import ramp
 from ..surveys.headers import read_header
 from ..surveys.traces import add_headers, single_precision
 

@@ -17,8 +17,7 @@ from ..core.summary import summarized
 from ..io.shots import placed
 from ..kernels.semblance import hyperbolic_sums
 from ..measurements.lags import no_distance, trace_distance, trace_lags
-from ..stacking.classic import analytic
-from ..stacking.stationary import dominant_period, moving_sum
+from ..stacking.signals import analytic, dominant_period, moving_sum
 from .layer_search import Search
 from .layers import Layers, find_layers
 from .moveout import FLOOR, Peak, Section

@@ -13,7 +13,7 @@ from obspy import Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, Omission
-from ..core.filters import fast_length, ramp
+from ..core.filters import fast_length
 from ..core.pairs import Key, Pairs
 from ..core.resources import require_memory
 from ..gathers.gather import samples
@@ -22,6 +22,7 @@ from ..measurements.height import height_caution
 from ..measurements.lags import first_lag, no_distance, trace_delta
 from ..measurements.saved import as_stacks, trace_fields
 from ..measurements.series import series_of
+from ..stacking.signals import ramp
 
 _SUBSTACKS = 4  # rows are averaged into this many consecutive parts; their scatter is pooled over frequency besides
 _SUBSTACKS_TO_MAKE = 2  # where there are no rows yet: each costs as much as the stack itself

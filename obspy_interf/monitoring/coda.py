@@ -11,12 +11,13 @@ from obspy import Stream, Trace
 
 from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, check_band, check_choice, check_range
-from ..core.filters import bandpass_gain, fast_length, ramp
+from ..core.filters import bandpass_gain, fast_length
 from ..core.resources import require_memory
 from ..kernels.warp import warp
 from ..measurements.lags import trace_lags
 from ..measurements.results import SIDES
 from ..measurements.saved import as_stack, trace_fields
+from ..stacking.signals import ramp
 
 _OVERSAMPLING = 8  # samples in the shortest period
 _SKIRT = 1.25  # rows that were made for a band reach this factor beyond its edges

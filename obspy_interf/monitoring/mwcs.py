@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.errors import InterfError, check_number
 from ..core.filters import fast_length
+from ..stacking.signals import hann
 from .coda import Coda
 from .comparison import Comparison
 
@@ -31,7 +32,7 @@ class MovingWindows:
         npts = round(window / delta)
         starts = np.round((centres - coda.lags[0]) / delta - (npts - 1) / 2).astype(int)
         self._columns = np.clip(starts[:, None] + np.arange(npts), 0, len(coda.lags) - 1)
-        self._taper = np.hanning(npts + 2)[1:-1].astype(np.float32)
+        self._taper = hann(npts).astype(np.float32)
         self._nfft = fast_length(npts)
         frequencies = fft.rfftfreq(self._nfft, delta)
         self._bins = np.flatnonzero(np.abs(frequencies - (low + high) / 2) <= (high - low + frequencies[1]) / 2)

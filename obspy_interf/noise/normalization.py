@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.fourier import resampled, series, spectrum, to_single
 from ..kernels.weighting import divide_by_running_size, one_bit, running_sum, smooth_modulus, unit_modulus, unit_phasors
-from ..stacking.classic import analytic_length
+from ..stacking.signals import analytic_length
 
 
 def _modulus(data: np.ndarray) -> np.ndarray:

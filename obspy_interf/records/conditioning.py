@@ -11,11 +11,12 @@ import numpy as np
 from obspy import UTCDateTime
 
 from ..core.errors import InterfError, Omission
-from ..core.filters import butterworth, fast_length, ramp
+from ..core.filters import butterworth, fast_length
 from ..core.fourier import series, spectrum, to_single
 from ..kernels import filtering
 from ..kernels.simd import scratch
 from ..kernels.weighting import widen
+from ..stacking.signals import ramp
 from .response import inverse_filter, is_complete
 from .segments import Grid, Segment, grid_channel
 from .sensors import Sensor, Setup

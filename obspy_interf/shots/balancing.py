@@ -10,11 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from ..core.arrays import frozen
 from ..core.errors import InterfError, Omission, check_band, check_number, nothing_left, warn_left_out
-from ..core.filters import ramp
 from ..core.resources import require_memory, thread_map
 from ..core.summary import summarized
 from ..core.traces import provenance
 from ..core.velocities import velocities_at
+from ..stacking.signals import ramp
 from ..surveys.indices import check_index, check_indices
 from ..surveys.survey import Survey, check_survey
 from .correlate import correlate_shots

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.errors import InterfError
-from ..core.filters import bandpass, ramp
+from ..core.filters import bandpass
 from ..core.medians import weighted_median
-from ..stacking.classic import analytic
+from ..stacking.signals import analytic, ramp
 from ..surveys.survey import Survey
 
 _MOST_TRACES = 120  # of a shot, that are looked at

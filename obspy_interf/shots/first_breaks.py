@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.errors import InterfError, check_number, question_speed
-from ..core.filters import fast_length, ramp
+from ..core.filters import fast_length
 from ..measurements.results import vertex
-from ..stacking.classic import analytic
-from ..stacking.stationary import dominant_period, moving_sum
+from ..stacking.signals import analytic, dominant_period, moving_sum, ramp
 from ..surveys.survey import Survey, check_survey
 
 _SHOTS = 5  # that are looked at to find the wave

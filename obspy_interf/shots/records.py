@@ -6,9 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from ..core.errors import InterfError, check_number
-from ..core.filters import ramp
 from ..core.operators import Transform
-from ..stacking.classic import analytic
+from ..stacking.signals import analytic, ramp
 from ..stacking.svd import svd_stack
 from ..surveys.survey import Survey
 

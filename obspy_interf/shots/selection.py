@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import check_choice, check_number, check_range
-from ..core.filters import ramp
+from ..stacking.signals import ramp
 from ..surveys.indices import check_indices
 from ..surveys.places import SAME_PLACE, along_line, position_numbers
 from ..surveys.survey import Survey

@@ -8,10 +8,10 @@ from obspy import Stream
 from threadpoolctl import threadpool_limits
 
 from ..core.errors import InterfError, Omission, check_band, check_number, summarize, warn
-from ..core.filters import ramp
 from ..core.operators import Transform, combine
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
+from ..stacking.signals import ramp
 from ..surveys.indices import check_index
 from ..surveys.places import SAME_PLACE
 from ..surveys.survey import Survey, check_survey

@@ -2,23 +2,11 @@
 
 import numpy as np
 
+from .signals import analytic
+
 _WILD = 2  # times the typical residual. Noise seldom differs by more, so beyond it a row holds something else
 _ROUNDING = 1e-6  # of a row's length: a smaller residual is no residual, and a smaller change is no change
 _MOST_ROUNDS = 50  # it settles in under ten
-
-
-def analytic_length(npts: int) -> int:
-    """Return the length to pad to for an analytic signal, so that the ends do not wrap into each other."""
-    return 1 << int(1.25 * npts).bit_length()
-
-
-def analytic(data: np.ndarray) -> np.ndarray:
-    """Return the analytic signal along the last axis."""
-    npts = data.shape[-1]
-    nfft = analytic_length(npts)
-    spectra = np.fft.rfft(data.astype(float), nfft)
-    spectra[..., 1:-1] *= 2
-    return np.fft.ifft(spectra, nfft)[..., :npts]
 
 
 def linear(data: np.ndarray, weights: np.ndarray) -> np.ndarray:

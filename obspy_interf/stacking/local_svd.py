@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .signals import hann
+
 # The windows.
 _PERIODS = 8  # dominant periods in a window: room for one arrival, and enough samples to judge it by
 _ENERGY_KEPT = 0.999  # the cosines stop at the frequency below which this much lies, which keeps the matrices small
@@ -104,7 +106,7 @@ def _window_basis(rows: np.ndarray, window: int | None) -> tuple[np.ndarray, np.
 def _spectrum_limits(rows: np.ndarray) -> tuple[float, float]:
     """Return the mean frequency of the rows, and the one below which `_ENERGY_KEPT` lies, in cycles a sample."""
     nfft = 1 << (rows.shape[1] - 1).bit_length()
-    tapered = rows * np.hanning(rows.shape[1] + 2)[1:-1].astype(rows.dtype)
+    tapered = rows * hann(rows.shape[1]).astype(rows.dtype)
     power = (np.abs(np.fft.rfft(tapered, nfft, norm="ortho")) ** 2).sum(axis=0, dtype=float)
     frequencies, share = np.fft.rfftfreq(nfft), np.cumsum(power) / power.sum()
     mean = max(float(power @ frequencies / power.sum()), 1 / nfft)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .classic import analytic
+from .signals import analytic, dominant_period, moving_sum, ramp
 
 _FAINT = 0.01  # an event is followed from row to row until its energy has fallen to this fraction
 _CURVATURES = np.outer([-1, 1], np.arange(1, 8) * 0.05).ravel()  # in periods over rows squared
@@ -22,24 +22,6 @@ class Search(NamedTuple):
     semblance: np.ndarray
     gate: np.ndarray
     window: int
-
-
-def moving_sum(values: np.ndarray, half: int, axis: int = -1) -> np.ndarray:
-    """Sum over ``half`` places to each side, as far as there are any."""
-    count = values.shape[axis]
-    totals = np.cumsum(np.insert(values, 0, 0, axis), axis)
-    places = np.arange(count)
-    return totals.take(np.minimum(places + half + 1, count), axis) - totals.take(np.maximum(places - half, 0), axis)
-
-
-def _rise(fraction: np.ndarray) -> np.ndarray:
-    return np.sin(np.pi / 2 * np.clip(fraction, 0, 1)) ** 2
-
-
-def dominant_period(rows: np.ndarray) -> int:
-    """Return the rows' dominant period in samples."""
-    power = (np.abs(np.fft.rfft(rows)) ** 2).sum(axis=0)[1:]
-    return round(rows.shape[1] * power.sum() / (power @ np.arange(1, len(power) + 1))) if power.any() else 1
 
 
 def _follow(signals: np.ndarray, strong: np.ndarray, start: np.ndarray, half: int) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +85,7 @@ def search(
         taper = 0.1 if np.ptp(weights) == 0 else 0.0
     if taper:
         place = (np.arange(count) + 0.5) / count
-        weights = weights * _rise(np.minimum(place, 1 - place) / taper)
+        weights = weights * ramp(np.minimum(place, 1 - place) / taper)
     stack = weights @ rows / weights.sum()
     half = min(max((window or dominant_period(rows)) // 2, 1), npts)
 
@@ -124,7 +106,7 @@ def search(
     dips[curved > np.maximum(semblance + 0.1, 0.85)] = 0  # a parabola fits better, so the event turns within these rows
     semblance = np.maximum(semblance, curved - _CURVED_HANDICAP)
 
-    gate = _rise((semblance / threshold - 0.8) / 0.4) * _rise(1.5 - dips) if threshold else np.ones(npts)
+    gate = ramp((semblance / threshold - 0.8) / 0.4) * ramp(1.5 - dips) if threshold else np.ones(npts)
     gate = moving_sum(gate, half // 2) / moving_sum(np.ones(npts), half // 2)
     weight_map = moving_sum(rows * stack, half)
     return Search(weight_map / (np.abs(weight_map).max() or 1), stack * peak, row, semblance, gate, 2 * half + 1)

@@ -8,6 +8,8 @@ computed for a few voices in each octave, at no more times than each needs.
 
 import numpy as np
 
+from .signals import analytic_length, hann
+
 _VOICE_STEP = 1.04  # in frequency: a quarter of the Gaussian's width, which is 1 / (2 π) of the frequency
 _REACH = 0.75  # of a voice's frequency, to either side: the Gaussian has fallen to 1e-5 there
 _TIMES = 3  # for each cycle of a voice, at least: twice what its reach needs, since a phase turns faster than a wave
@@ -17,7 +19,7 @@ _NOTHING = 1e-5  # of the highest amplitude: beyond the last that is above it, v
 def tf_phase_weighted(data: np.ndarray, weights: np.ndarray, power: float = 2) -> np.ndarray:
     """Return the mean, with each time and frequency weighted by the coherence of the rows' phases to ``power``."""
     npts, mean = data.shape[1], weights @ data
-    nfft = 1 << int(1.25 * npts).bit_length()  # padded, so that the ends do not wrap into each other
+    nfft = analytic_length(npts)
     peaks = np.abs(data).max(axis=1, keepdims=True)
     spectra = np.fft.rfft(data / np.where(peaks > 0, peaks, 1), nfft, norm="ortho").astype(np.complex64)
     voices, bins = _voices(mean, nfft), np.arange(nfft // 2 + 1)
@@ -30,7 +32,7 @@ def tf_phase_weighted(data: np.ndarray, weights: np.ndarray, power: float = 2) -
 
 def _voices(mean: np.ndarray, nfft: int) -> np.ndarray:
     """Return the bins at which the coherence is computed. They end where the spectrum of the mean does."""
-    size = np.abs(np.fft.rfft(mean * np.hanning(len(mean) + 2)[1:-1], nfft))
+    size = np.abs(np.fft.rfft(mean * hann(len(mean)), nfft))
     last = max(np.flatnonzero(size >= _NOTHING * size.max())[-1], 1)
     return np.unique(np.geomspace(1, last, int(np.log(last) / np.log(_VOICE_STEP)) + 2).round().astype(int))
 

@@ -16,9 +16,10 @@ from obspy.core import event as quakeml
 from obspy.core.inventory import Channel, Network, Station
 
 from ..core.errors import InterfError, check_band, check_choice, check_number
-from ..core.filters import fast_length, ramp
+from ..core.filters import fast_length
 from ..core.geometry import ellipsoid
 from ..mechanisms.moment_tensor import MomentTensor
+from ..stacking.signals import ramp
 
 _DENSITY = 2700.0
 _RADIUS = 6.371e6

@@ -15,7 +15,7 @@ from obspy_interf.core.filters import band_taper, bandpass
 from obspy_interf.core.geometry import Site, path_between
 from obspy_interf.events.crossings import crossings, group_velocity, wavenumbers
 from obspy_interf.measurements.lags import trace_lags
-from obspy_interf.stacking.classic import analytic
+from obspy_interf.stacking.signals import analytic
 from tests.events.scenes import BAND, difference
 
 

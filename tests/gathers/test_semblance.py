@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import obspy_interf as oi
-from obspy_interf.stacking.classic import analytic
+from obspy_interf.stacking.signals import analytic
 from tests.shots.models import on_line, ricker
 
 OFFSETS, TIMES = np.arange(0, 801, 20.0), np.arange(-50, 600) * 0.002

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 import obspy_interf as oi
-from obspy_interf.stacking.classic import analytic
+from obspy_interf.stacking.signals import analytic
 from obspy_interf.synthetic import point_sources
 
 VELOCITY = 310.0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from obspy_interf import InterfError, MomentTensor
-from obspy_interf.stacking.classic import analytic
+from obspy_interf.stacking.signals import analytic
 from obspy_interf.synthetic.quakes import earthquake, earthquake_records, earthquake_strain
 
 MEDIUM = {"band": (0.02, 0.1), "duration": 400, "sampling_rate": 1}

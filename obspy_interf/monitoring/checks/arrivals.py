@@ -8,8 +8,7 @@ import numpy as np
 
 from ...core.correlogram import Correlogram
 from ...core.errors import InterfError
-from ...core.filters import ramp
-from ...stacking.classic import analytic
+from ...stacking.signals import analytic, ramp
 from ..coda import Rows, is_even, oversample
 from .graph import Graph
 

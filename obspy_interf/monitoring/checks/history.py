@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import true_runs
 from ...core.correlogram import Correlogram
 from ...core.errors import InterfError
-from ...stacking.classic import analytic
+from ...stacking.signals import analytic
 from ..coda import Coda
 from ..comparison import by_correlation
 from ..drift import separable

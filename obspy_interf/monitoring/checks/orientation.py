@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...stacking.classic import analytic
+from ...stacking.signals import analytic
 from .arrivals import Stack, Waves
 from .graph import FEWEST_PARTNERS, spread
 
