@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..core.errors import InterfError, Omission
+from ..core.errors import InterfError, Omission, abridged
 from ..core.geometry import Site
 from ..core.times import DAY
 from ..io.fibre import read_fibre_headers
@@ -81,7 +81,7 @@ class Feed:
         if not chosen:
             names = sorted({entry.id for entry in catalog.entries})
             hint = " A region needs latitudes and longitudes." * bool(self.restrictions.region)
-            listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+            listed = abridged(names, 8)
             raise InterfError(f"No channel matches {self.restrictions} among {listed}.{hint}")
         unwanted = {entry.path for entry in catalog.entries} - {entry.path for entry in chosen}
         return catalog._replace(entries=chosen, bad_files=[b for b in catalog.bad_files if b.what not in unwanted])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from obspy import UTCDateTime
 
-from ..core.errors import Omission, summarize
+from ..core.errors import Omission, abridged, summarize
 from ..core.resources import format_bytes
 from .tasks import Outcome
 
@@ -33,7 +33,7 @@ class Report:
 
     def __str__(self) -> str:
         first, last = (str(UTCDateTime(ns=time))[:10] for time in (self.span[0], self.span[1] - 10**9))
-        names = ", ".join(self.channels[:8]) + ", ..." * (len(self.channels) > 8)
+        names = abridged(self.channels, 8)
         lines = [
             f"Channels: {len(self.channels)} of {self.sensors} sensors, at {self.sampling_rate:g} Hz ({names})",
             f"Days:     {self.days}, from {first} to {last}",

@@ -8,7 +8,7 @@ import numpy as np
 from obspy import Stream, Trace
 
 from ..core.correlogram import Correlogram
-from ..core.errors import InterfError, Omission, summarize, warn
+from ..core.errors import InterfError, Omission, abridged, summarize, warn
 from ..core.ids import id_order
 from ..core.resources import format_bytes, progress, thread_map
 from ..core.stacks import check_method
@@ -138,7 +138,7 @@ def description(store: Store, everything: bool) -> str:
         f"Store:   {store.path} ({format_bytes(size)}; result files: {len(store._files)})",
         _days(store),
         f"Pairs:   {len(store)} ({', '.join(store.parameters['components'])})",
-        f"Sensors: {len(ids)} ({', '.join(ids[:12])}{', ...' * (len(ids) > 12)})",
+        f"Sensors: {len(ids)} ({abridged(ids, 12)})",
         "Parameters:",
         *(f"  {name} = {value!r}" for name, value in store.parameters.items()),
     ]

@@ -15,6 +15,7 @@ from ..stacking.svd import decompose
 from .arrays import frozen
 from .errors import InterfError, Omission, check_band, check_choice, check_number, check_range
 from .filters import bandpass
+from .rows import check_column, check_rows, check_weights
 from .stacks import stack_rows
 from .summary import summarized
 from .svd import CorrelogramSVD
@@ -25,29 +26,6 @@ if TYPE_CHECKING:
     from os import PathLike
 
     from matplotlib.axes import Axes
-
-
-def _checked(data: ArrayLike, lags: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    if np.ma.is_masked(data):
-        raise InterfError("data has masked values: fill them, or leave those rows out.")
-    try:
-        values, times = np.asarray(data), frozen(lags, float)
-    except (TypeError, ValueError) as error:
-        raise InterfError(f"data and lags must be numeric arrays: {error}") from None
-    if values.dtype.kind not in "iuf":
-        raise InterfError(f"data must be real numbers, got {values.dtype}.")
-    if values.ndim != 2 or times.ndim != 1 or values.shape[1] != times.size or not len(values) or times.size < 2:
-        raise InterfError(
-            f"data must be (rows, lags), with at least one row and two lags; got shape {values.shape} for lags of "
-            f"shape {times.shape}."
-        )
-    if not np.isfinite(values).all():
-        rows = np.flatnonzero(~np.isfinite(values).all(axis=1))
-        raise InterfError(f"data holds NaN or infinity in rows {rows[:10].tolist()}: leave those rows out.")
-    delta = (times[-1] - times[0]) / (times.size - 1)
-    if not (delta > 0 and np.abs(times - np.linspace(times[0], times[-1], times.size)).max() <= 0.01 * delta):
-        raise InterfError(f"lags must increase in equal steps, got {times[:3].tolist()} ... {times[-1]}.")
-    return frozen(values, np.float32 if values.dtype == np.float32 else float), times
 
 
 @summarized
@@ -89,27 +67,11 @@ class Correlogram:
         processing: Sequence[str] = (),
         left_out: Sequence[Omission] = (),
     ) -> None:
-        self.data, self.lags = _checked(data, lags)
-        self._rows = {name: self._per_row(name, values) for name, values in (rows or {}).items()}
-        self.weights = self._checked_weights(np.ones(len(self)) if weights is None else weights)
+        self.data, self.lags = check_rows(data, lags)
+        self._rows = {name: check_column(name, values, len(self)) for name, values in (rows or {}).items()}
+        self.weights = check_weights(np.ones(len(self)) if weights is None else weights, len(self))
         self._meta = dict(meta or {})
         self.processing, self.left_out = tuple(processing), tuple(left_out)
-
-    def _per_row(self, name: str, values: Any) -> np.ndarray:
-        if name in ("starttime", "endtime") and np.asarray(values).dtype.kind != "M":
-            values = [as_datetime(time) for time in values]
-        array = frozen(values, "M8[ns]" if name in ("starttime", "endtime") else None)
-        if array.shape[:1] != (len(self),):
-            raise InterfError(
-                f"{name} has shape {array.shape}, but there are {len(self)} rows: give one value for each."
-            )
-        return array
-
-    def _checked_weights(self, weights: ArrayLike) -> np.ndarray:
-        values = frozen(self._per_row("weights", weights), float)
-        if values.ndim != 1 or not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
-            raise InterfError(f"weights must be finite, not negative and not all zero; got {values[:8].tolist()}.")
-        return values
 
     @property
     def rows(self) -> Mapping[str, np.ndarray]:
@@ -354,7 +316,7 @@ class Correlogram:
         obspy.Trace
             Zero lag is ``UTCDateTime(0)``, and ``stats.interf`` describes the pair.
         """
-        used = self.weights if weights is None else self._checked_weights(weights)
+        used = self.weights if weights is None else check_weights(weights, len(self))
         data = stack_rows(method, self.data, used, self.delta, options)
         meta = {**self._meta, **self._span(used > 0), "count": int(np.count_nonzero(used))}
         if "windows" in self._rows:

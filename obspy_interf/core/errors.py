@@ -59,6 +59,16 @@ def summarize(left_out: Sequence[Omission], most: int = 6) -> str:
     return "\n".join(lines[:most] + [f"  and {len(lines) - most} more"] * (len(lines) > most))
 
 
+def first_few(names: Sequence[str], most: int) -> str:
+    """List some names in a message, and count those past the ``most``."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def abridged(names: Sequence[str], most: int) -> str:
+    """List some names in a message that has no need of their number, with dots for those past the ``most``."""
+    return ", ".join(names[:most]) + ", ..." * (len(names) > most)
+
+
 def warn(message: str) -> None:
     """Issue an `InterfWarning` that points at the caller's line, however deep in the package it arises."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -68,10 +78,13 @@ def warn(message: str) -> None:
     warnings.warn(message, InterfWarning, stacklevel=level)
 
 
-def warn_left_out(left_out: Sequence[Omission], where: str = "the result's .left_out") -> None:
-    """Issue the one summary warning, if anything was left out."""
-    if left_out:
-        warn(f"Left out ({where} has the whole list):\n{summarize(left_out)}")
+def warn_left_out(
+    left_out: Sequence[Omission], where: str = "the result's .left_out", *, cautions: Sequence[str] = ()
+) -> None:
+    """Issue the one summary warning, if anything was left out or there are ``cautions``, which come first."""
+    lost = [f"Left out ({where} has the whole list):\n{summarize(left_out)}"] if left_out else []
+    if cautions or lost:
+        warn("\n".join([*cautions, *lost]))
 
 
 def nothing_left(message: str, left_out: Sequence[Omission]) -> InterfError:

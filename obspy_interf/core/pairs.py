@@ -10,7 +10,7 @@ from obspy import Stream, Trace
 from threadpoolctl import threadpool_limits
 
 from .correlogram import Correlogram
-from .errors import Omission, UnknownPairError, suggestion
+from .errors import Omission, UnknownPairError, abridged, suggestion
 from .ids import KIND_LETTERS, MOTION, sensor_id, sensor_kind, split_id, unmoved
 from .resources import progress, require_memory, thread_count, thread_map
 from .stacks import check_method
@@ -64,7 +64,7 @@ class Names:
         if known and all(map(str.isdecimal, known)):
             first, last = min(known, key=int), max(known, key=int)
             raise UnknownPairError(f"There is no station {name!r} among the {len(known)} from {first} to {last}.")
-        listed = ", ".join(known[:10]) + ", ..." * (len(known) > 10)
+        listed = abridged(known, 10)
         raise UnknownPairError(f"There is no station {name!r} among {listed}.{suggestion(name, self._matches)}")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from obspy import Trace
 
-from ..core.errors import InterfError, Omission, nothing_left
+from ..core.errors import InterfError, Omission, abridged, nothing_left
 from ..core.geometry import Site, path_between
 from ..core.ids import split_id, unmoved
 from ..records.metadata import Metadata
@@ -83,7 +83,7 @@ def link(
             del ways[key]
     ways = {key: way for key, way in ways.items() if distances[key]}
     if not ways:
-        others = ", ".join(way.station for way in found[:6]) + ", ..." * (len(found) > 6)
+        others = abridged([way.station for way in found], 6)
         raise nothing_left(
             f"No station has both a record of {quake.name} at {quake.time} and a correlation with {name}. The stream "
             f"has {len(recorded)} sensors then, and the correlations are with {others}.",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import Omission
+from ..core.errors import Omission, abridged
 from ..core.operators import Transform, combine
 from ..core.resources import thread_map
 from ..records.metadata import Metadata
@@ -90,7 +90,7 @@ def by_component(rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
 def naming(text: str, rows: Sequence[Row], flags: Any) -> list[str]:
     """Return ``text`` followed by the first few of the flagged stations, or nothing if none is."""
     names = [row.station.name for row, flag in zip(rows, flags, strict=True) if flag]
-    return [f"{text}: {', '.join(names[:_NAMED])}{', ...' * (len(names) > _NAMED)}"] if names else []
+    return [f"{text}: {abridged(names, _NAMED)}"] if names else []
 
 
 def _motions(parts: Sequence[Component]) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from obspy import Trace
 
-from ..core.errors import InterfError, Omission, check_band, nothing_left
+from ..core.errors import InterfError, Omission, abridged, check_band, nothing_left
 from ..core.geometry import Site, path_between
 from ..core.ids import sensor_id
 from ..records.metadata import Metadata
@@ -127,7 +127,7 @@ def _empty_cone(
     if not shared.any():
         return (
             f"No sensor recorded both {source.name} and {receiver.name}. Their network, station, location, band and "
-            f"instrument codes must match; the stream has {', '.join(list(sites)[:8])}{', ...' * (len(sites) > 8)}."
+            f"instrument codes must match; the stream has {abridged(list(sites), 8)}."
         )
     names, places = zip(*(item for item, both in zip(sites.items(), shared, strict=True) if both), strict=True)
     angles = np.abs(Cone.of(source.site, receiver.site, places, options).angle)

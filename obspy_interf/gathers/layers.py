@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.errors import Omission, summarize, warn
+from ..core.errors import Omission, summarize, warn_left_out
 from ..core.summary import summarized
 from .layer_fit import fit_layers
 from .layer_search import Search
@@ -138,7 +138,5 @@ def find_layers(search: Search, peaks: Sequence[Peak]) -> Layers:
     vars(layers).update(left_out=tuple(left_out))
     doubted = [Omission(f"layer {i}", "; ".join(layer.cautions)) for i, layer in enumerate(found, 1) if not layer.valid]
     said = [f"Some layers are not valid:\n{summarize(doubted)}"] * bool(doubted)
-    said += [f"Left out (the result's .left_out has the whole list):\n{summarize(left_out)}"] * bool(left_out)
-    if said:
-        warn("\n".join(said))
+    warn_left_out(left_out, cautions=said)
     return layers

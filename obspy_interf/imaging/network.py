@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.errors import InterfError, Omission, check_choice, summarize, warn, warn_left_out
+from ..core.errors import InterfError, Omission, check_choice, first_few, summarize, warn, warn_left_out
 from ..core.pairs import Key
 from ..core.traces import provenance
 from ..maps.grid import pair_points
@@ -86,8 +86,8 @@ def _on_branches(
         chosen, branches, turn = pick_phases(own, ends.reshape(-1, 2), name, options, frequencies, guides.get(name))
         if branches.reversed.size:
             cautions.append(
-                f"The {name} phases of {_some(stations[branches.reversed].tolist())} are half a cycle off, as when a "
-                "sensor is reversed, and are not valid: see check_stations."
+                f"The {name} phases of {first_few(stations[branches.reversed].tolist(), _MOST_NAMED)} are half a cycle "
+                "off, as when a sensor is reversed, and are not valid: see check_stations."
             )
         picks |= dict(zip(rows, zip(*chosen, strict=True), strict=True))
         if branches.reference is None and branches.cycles.shape[1] > 1:
@@ -105,10 +105,6 @@ def _on_branches(
                 "which biases short pairs and counts in their uncertainty. Noise along a line of stations gives +45°."
             )
     return Picks(*map(np.array, zip(*(picks[row] for row in range(len(found))), strict=True))), cautions
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
 
 
 def _say(cautions: Sequence[str], lost: Sequence[Omission]) -> None:
@@ -185,9 +181,10 @@ def dispersion_curves(
         picks, cautions = pick_group(asked, distances[:, None], options), []
     if clocks:
         picks.valid[~timely] = False
+        named = first_few([f"{station} ({lag:+.3g} s)" for station, lag in clocks.items()], _MOST_NAMED)
         cautions.append(
-            f"The pairs of {_some([f'{station} ({lag:+.3g} s)' for station, lag in clocks.items()])} are not symmetric "
-            "about zero lag, as when a clock is off by so much, and are not valid: see check_stations."
+            f"The pairs of {named} are not symmetric about zero lag, as when a clock is off by so much, and are not "
+            "valid: see check_stations."
         )
     speeds = distances[:, None] / np.where((asked.stretch > 0) & (asked.time > 0), asked.time, np.nan)
     if timely.mean() > 0.5:  # with more faults than that, it may be the noise that is lopsided

@@ -10,6 +10,7 @@ from ..core.errors import (
     InterfError,
     Omission,
     nothing_left,
+    warn_left_out,
 )
 from ..core.resources import require_memory, reuse_freed_memory
 from ..core.times import as_datetime
@@ -19,7 +20,6 @@ from .averaging import Series, tie_together
 from .intervals import Cadence, Intervals, chosen_batches
 from .network_change import NetworkChange, Tied, choose_pairs, network_change
 from .pair_curves import Measured, Options, in_band, measure_pair
-from .reporting import warn_of
 from .wavelet import wavelet_frequencies
 
 _CLOCK_ERROR = 0.5  # of the shortest period: shifts that range over more than this are worth a word
@@ -97,7 +97,7 @@ def monitor(
     mask = _reference_mask(intervals, numbers, period)
     tied = _tied(list(results), options, numbers, mask, intervals.overlap, left_out)
     cautions = _cautions(list(results), options)
-    warn_of(cautions, left_out)
+    warn_left_out(left_out, cautions=cautions)
     given = {"moving": intervals.length / 1e9, "step": intervals.step / 1e9, "reference": reference, "kind": kind}
     return network_change(
         tied,

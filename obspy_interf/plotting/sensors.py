@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.errors import InterfError
+from ..core.errors import InterfError, abridged
 from ..core.geometry import Site
 from ..core.ids import split_id
 from .style import ACCENT, get_axes, length_unit, literal
@@ -54,7 +54,7 @@ def plot_sensors(sensors: Sequence[tuple[str, Site, bool]], ax: "Axes | None") -
     doubted, size = np.array([doubts for *_, doubts in shown]), np.clip(4000 / len(shown), 8, 60)
     names = [split_id(name)[1] for name, _, _ in shown]
     some = list(dict.fromkeys(name for name, doubts in zip(names, doubted, strict=True) if doubts))
-    listed = literal(", ".join(some[:_MOST_LISTED]) + ", ..." * (len(some) > _MOST_LISTED))
+    listed = literal(abridged(some, _MOST_LISTED))
     for own, label, marker, colour in (
         (~doubted, "No doubt", "^", "0.35"),
         (doubted, f"Doubts: {listed}", "X", ACCENT),

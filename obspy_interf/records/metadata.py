@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
 from typing import Any
 
+from ..core.errors import abridged
 from ..core.geometry import Site
 from ..core.ids import split_channel, split_id
 from ..core.times import SECOND
@@ -75,7 +76,7 @@ class Metadata:
 
     def __repr__(self) -> str:
         names = self._codes()
-        return f"<metadata of {len(names)} stations: {', '.join(names[:8])}{', ...' * (len(names) > 8)}>"
+        return f"<metadata of {len(names)} stations: {abridged(names, 8)}>"
 
     def _codes(self) -> list[str]:
         return list(dict.fromkeys(codes[1] for codes, epoch in self if not epoch.guessed))

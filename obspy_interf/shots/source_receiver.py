@@ -7,7 +7,7 @@ import numpy as np
 from obspy import Stream
 from threadpoolctl import threadpool_limits
 
-from ..core.errors import InterfError, Omission, check_band, check_number, summarize, warn
+from ..core.errors import InterfError, Omission, check_band, check_number, warn_left_out
 from ..core.operators import Transform, combine
 from ..core.resources import require_memory, thread_map
 from ..core.traces import provenance
@@ -128,10 +128,7 @@ def _as_stream(
         traces.append(gather_trace(waves[receiver], 0.0, survey.delta, fields, [step], source, receiver))
     survey._store.report()
     said = [f"This gather needs care (see stats.interf.cautions): {text}." for text in cautions]
-    if left_out:
-        said.append(f"Left out (each trace's stats.interf.left_out has the whole list):\n{summarize(left_out)}")
-    if said:
-        warn("\n".join(said))
+    warn_left_out(left_out, "each trace's stats.interf.left_out", cautions=said)
     return Stream(traces)
 
 

@@ -1,8 +1,9 @@
 """Which positions are one place, and in what order places lie."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..core.errors import warn
+from ..core.errors import InterfError, warn
 from .traces import in_space
 
 SAME_PLACE = 3
@@ -89,3 +90,19 @@ def merged(positions: np.ndarray, tolerance: float, name: str) -> np.ndarray:
             f"{np.linalg.norm(moved - positions, axis=1).max():.2g} m."
         )
     return moved
+
+
+def check_positions(name: str, values: ArrayLike, count: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Return ``count`` finite positions in m, for data of this ``shape``."""
+    try:
+        positions = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InterfError(f"{name} must be an array of positions in m: {error}") from None
+    if positions.shape not in ((count, 2), (count, 3)):
+        raise InterfError(
+            f"{name} has shape {positions.shape}, but data is (shots, receivers, samples) = {shape}: give "
+            f"({count}, 2) for x, y or ({count}, 3) for x, y, z, in m."
+        )
+    if not np.isfinite(positions).all():
+        raise InterfError(f"{name} {np.flatnonzero(~np.isfinite(positions).all(axis=1)).tolist()} have no position.")
+    return positions

@@ -17,7 +17,7 @@ from ..core.resources import require_memory, thread_map
 from ..core.summary import summarized
 from ..core.traces import provenance
 from .indices import check_index, check_indices
-from .places import SAME_PLACE
+from .places import SAME_PLACE, check_positions
 from .samples import Rows, check_cube, clean_cube
 from .traces import gather_fields, gather_trace, in_space
 
@@ -30,21 +30,6 @@ def check_survey(survey: Any) -> Survey:
     if not isinstance(survey, Survey):
         raise InterfError(f"Expected a Survey, got {type(survey).__name__}. Use Survey.read or Survey.from_stream.")
     return survey
-
-
-def _positions(name: str, values: ArrayLike, count: int, shape: tuple[int, ...]) -> np.ndarray:
-    try:
-        positions = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InterfError(f"{name} must be an array of positions in m: {error}") from None
-    if positions.shape not in ((count, 2), (count, 3)):
-        raise InterfError(
-            f"{name} has shape {positions.shape}, but data is (shots, receivers, samples) = {shape}: give "
-            f"({count}, 2) for x, y or ({count}, 3) for x, y, z, in m."
-        )
-    if not np.isfinite(positions).all():
-        raise InterfError(f"{name} {np.flatnonzero(~np.isfinite(positions).all(axis=1)).tolist()} have no position.")
-    return positions
 
 
 @summarized
@@ -97,8 +82,8 @@ class Survey:
         left_out: Sequence[Omission] = (),
     ) -> None:
         values = check_cube(data)
-        ends = [_positions("sources", sources, values.shape[0], values.shape)]
-        ends += [_positions("receivers", receivers, values.shape[1], values.shape)]
+        ends = [check_positions("sources", sources, values.shape[0], values.shape)]
+        ends += [check_positions("receivers", receivers, values.shape[1], values.shape)]
         if ends[0].shape[1] != ends[1].shape[1]:
             ends = [in_space(positions) for positions in ends]
         delta, delay = check_number("delta", delta, unit="s"), check_number("delay", delay, -math.inf, unit="s")
