@@ -9,7 +9,7 @@ from typing import Any
 from obspy.geodetics import locations2degrees
 
 from ..core.errors import InterfError, check_number
-from ..core.geometry import Site
+from ..core.geometry import Site, wrap
 from ..core.ids import channel_kind, sensor_id, split_id
 from ..core.times import DAY
 from .catalog import Entry
@@ -94,7 +94,7 @@ class Restrictions:
         """Tell whether a place is within the region. A box whose west is above its east spans the date line."""
         if not self.region or site.latitude is None or site.longitude is None:
             return not self.region
-        region, longitude = self.region, (site.longitude + 180) % 360 - 180
+        region, longitude = self.region, wrap(site.longitude)
         west, east = region.get("minlongitude", -180), region.get("maxlongitude", 180)
         inside = west <= longitude <= east if west <= east else not east < longitude < west
         inside &= region.get("minlatitude", -90) <= site.latitude <= region.get("maxlatitude", 90)

@@ -116,6 +116,11 @@ def pair_fields(source: str, receiver: str, first: Site, second: Site) -> dict[s
     return next(many_pair_fields([source, receiver], [first, second], np.array([[0, 1]])))
 
 
+def wrap(angles: Any) -> Any:
+    """Return an angle in degrees, or an array of them, within -180 to 180."""
+    return (angles + 180) % 360 - 180
+
+
 def direction(azimuth: float, dip: float) -> np.ndarray:
     """Return the (up, north, east) unit vector of a SEED azimuth and dip in degrees. Dip is positive downward."""
     azimuth, dip = math.radians(azimuth), math.radians(dip)

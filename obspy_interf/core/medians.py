@@ -1,6 +1,12 @@
-"""The weighted median."""
+"""The weighted median, and spreads from medians."""
 
 import numpy as np
+
+MAD_TO_SIGMA = 1.4826
+"""A normal distribution's standard deviation over its median absolute deviation."""
+
+ROUGH_MAD_TO_SIGMA = 1.48
+"""The same to the three digits with which the thresholds of dispersion curves and maps were set."""
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -14,6 +14,9 @@ from obspy import UTCDateTime
 from .errors import InterfError
 from .geometry import Site, separation
 
+NULL = -12345
+"""SAC's mark of a header without a value."""
+
 VERSION = 2
 """Version 1 has no mark but ``kuser0``, and only the standard headers."""
 
@@ -45,10 +48,20 @@ _PLACES = {
 _TIMES = {"starttime": ("user1", "user2", "user3"), "endtime": ("user4", "user5", "user6")}
 _DAY_OF_1970 = 2440588  # the Julian day number, which unlike days since 1970 is never SAC's null of -12345
 _TEXT = (*(f"kt{i}" for i in range(10)), "kinst", "kdatrd", "kf", "ka")
-_WIDTH = 8
+_WIDTH = 8  # characters in a text header
 _KINDS = ("noise", "events", "shots")
 _OPERATORS = ("correlation", "deconvolution", "coherence", "convolution", "phase")
 _GREEN = [f": green_function(geometry={geometry!r}" for geometry in ("surrounding", "inline")]
+
+
+def stated_reference(sac: Mapping[str, Any]) -> UTCDateTime | None:
+    """Return the reference time of any SAC header, if it has one."""
+    from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
+
+    try:
+        return get_sac_reftime(sac)
+    except SacHeaderTimeError:
+        return None
 
 
 def ascii_only(text: str) -> str:

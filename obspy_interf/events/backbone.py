@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Site
-from .cone import NOTCH, Cone, wrap
+from ..core.geometry import Site, wrap
+from .cone import NOTCH, Cone
 from .options import EventOptions
 from .quake import Quake
 from .rehearsal import Rehearsal, Trial, mechanisms, summary, velocity_error

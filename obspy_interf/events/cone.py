@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Site, paths
+from ..core.geometry import Site, paths, wrap
 from ..stacking.signals import ramp
 from .options import EventOptions
 from .records import HALF_WAY_ROUND
@@ -24,11 +24,6 @@ _LEAST_MARGIN = 0.1  # degrees, so that a station on the very edge keeps a weigh
 _HALVING_TURN = 0.5  # cycles of phase across a station's angles at which its weight is halved: no row cancels it then
 _OTHER_SIDE = (70.0, 100.0)  # degrees off the line, over which a station's wave passes to the opposite lags
 _LEAST_SHARE = 1e-3  # of its weight that such a station keeps in the aperture filter, in case there is no other
-
-
-def wrap(angles: np.ndarray | float) -> np.ndarray:
-    """Return angles in degrees within -180 to 180."""
-    return (np.asarray(angles) + 180) % 360 - 180
 
 
 def off_line(difference: np.ndarray, distance: np.ndarray | float, angles: np.ndarray) -> np.ndarray:

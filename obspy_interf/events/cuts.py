@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from obspy import Trace, UTCDateTime
 
+from ..core.sac import NULL, stated_reference
+
 _ON_GRID = 0.01  # samples by which two copies of one record may be out of step
 _ONE_EVENT = 5.0  # s by which the catalogues behind one event's files may differ
 _SAME = 1e-6  # of the peak: what float32 changes
@@ -13,13 +15,10 @@ _SAME = 1e-6  # of the peak: what float32 changes
 
 def sac_origin(trace: Trace) -> UTCDateTime | None:
     """Return the time of the event that a trace's SAC header names, if it does."""
-    from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
-
     sac = trace.stats.get("sac", {})
-    try:
-        return None if sac.get("o", -12345) == -12345 else get_sac_reftime(sac) + float(sac["o"])
-    except SacHeaderTimeError:
+    if sac.get("o", NULL) == NULL or (reference := stated_reference(sac)) is None:
         return None
+    return reference + float(sac["o"])
 
 
 def other_origins(traces: Sequence[Trace], time: UTCDateTime) -> list[UTCDateTime]:

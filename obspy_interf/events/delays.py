@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.filters import fast_length
 from ..core.geometry import Site, paths
+from ..core.medians import MAD_TO_SIGMA
 from ..core.operators import Transform
 from ..measurements.results import vertex
 
@@ -17,7 +18,6 @@ _TRIPLES = 400  # tried for the first fit: with half of the lags wrong, fifty ar
 _ONE_DIRECTION = 15.0  # degrees of azimuth, within which lags say much the same of the offset
 _OUTLIER = 3.0  # robust standard deviations
 _SIGNIFICANT = 0.95  # the share of the fits to pure noise that count for nothing
-_MAD = 1.4826  # a normal distribution's standard deviation over its median absolute deviation
 
 
 class Picks(NamedTuple):
@@ -160,7 +160,7 @@ def trimmed_fit(design: np.ndarray, lags: np.ndarray, least: float) -> tuple[np.
     fit = trials[_median_size(trials @ design.T - lags, votes).argmin()]
     for _ in range(5):
         residuals = np.abs(lags - design @ fit)
-        kept = residuals <= max(_OUTLIER * _MAD * float(_median_size(residuals, votes)), least)
+        kept = residuals <= max(_OUTLIER * MAD_TO_SIGMA * float(_median_size(residuals, votes)), least)
         fit = solve(design[kept], lags[kept])
     return fit, kept
 
@@ -190,7 +190,7 @@ def envelope_bias(design: np.ndarray, apart: np.ndarray) -> np.ndarray:
     """
     from scipy.special import fdtri
 
-    fit, kept = trimmed_fit(design, apart, _OUTLIER * _MAD * np.median(np.abs(apart)))
+    fit, kept = trimmed_fit(design, apart, _OUTLIER * MAD_TO_SIGMA * np.median(np.abs(apart)))
     smooth = design[kept] @ fit
     freedom = max(kept.sum() - UNKNOWNS, 1)
     chance = UNKNOWNS * np.sum((apart[kept] - smooth) ** 2) / freedom * fdtri(UNKNOWNS, freedom, _SIGNIFICANT)

@@ -7,9 +7,9 @@ from obspy import Trace, UTCDateTime
 from obspy.core.event import Event, EventDescription, Magnitude, Origin
 
 from ..core.errors import InterfError, warn
+from ..core.sac import NULL, stated_reference
 from .cuts import sac_origin
 
-_UNSET = -12345
 _MAGNITUDES = {52: "mb", 53: "Ms", 54: "ML", 55: "Mw", 56: "Md"}  # by imagtyp
 _DEEPEST = 800  # km: a greater evdp is in m, as older programs wrote it
 _SAME_TIME, _SAME_PLACE = 0.5, 1e-3  # s and degrees that rounding in the headers of one event stays within
@@ -17,7 +17,7 @@ _SAME_TIME, _SAME_PLACE = 0.5, 1e-3  # s and degrees that rounding in the header
 
 def _value(trace: Trace, name: str) -> Any:
     value = trace.stats.get("sac", {}).get(name)
-    return None if value is None or value == _UNSET else value
+    return None if value is None or value == NULL else value
 
 
 def names_event(trace: Trace) -> bool:
@@ -25,19 +25,10 @@ def names_event(trace: Trace) -> bool:
     return _value(trace, "evla") is not None and _value(trace, "evlo") is not None
 
 
-def _reference_time(trace: Trace) -> UTCDateTime | None:
-    from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
-
-    try:
-        return get_sac_reftime(trace.stats.sac)
-    except SacHeaderTimeError:
-        return None
-
-
 def _time(traces: Sequence[Trace], name: str) -> UTCDateTime:
     """Return the origin time: ``o``, or failing that a reference time that all the files share."""
     marked = [time for trace in traces if (time := sac_origin(trace)) is not None]
-    times = marked or [time for trace in traces if (time := _reference_time(trace)) is not None]
+    times = marked or [time for trace in traces if (time := stated_reference(trace.stats.sac)) is not None]
     if not times or max(times) - min(times) > _SAME_TIME:
         found = f"{'origin' if marked else 'reference'} times from {min(times)} to {max(times)}" if times else "no time"
         raise InterfError(
@@ -64,7 +55,7 @@ def event_from_headers(traces: Iterable[Trace], name: str | None = None) -> Even
     )
     origin = Origin(time=_time(marked, label), latitude=places[0][0], longitude=places[1][0])
     origin.depth = None if depth is None else float(depth) * (1 if depth > _DEEPEST else 1e3)
-    names = [text for text in (name, str(own or "").strip()) if text and text != str(_UNSET)]
+    names = [text for text in (name, str(own or "").strip()) if text and text != str(NULL)]
     return Event(
         origins=[origin],
         magnitudes=[] if size is None else [Magnitude(mag=float(size), magnitude_type=_MAGNITUDES.get(kind or 0))],

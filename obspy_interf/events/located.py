@@ -8,9 +8,8 @@ import numpy as np
 from obspy.core.event import Event
 
 from ..core.errors import Omission
-from ..core.geometry import Site
+from ..core.geometry import Site, wrap
 from ..measurements.results import Measurement
-from .cone import wrap
 from .quake import Quake
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ from obspy import Catalog
 from obspy.core.event import Event
 
 from ..core.errors import InterfError, Omission, check_number, check_range, warn, warn_left_out
-from ..core.geometry import Site, paths
+from ..core.geometry import Site, paths, wrap
 from ..core.resources import progress, require_memory
 from ..core.summary import summarized
 from ..io.stations import load_metadata
 from ..records.metadata import Epoch, Metadata
 from ..records.sensors import channel_objection
-from .cone import fresnel_angle, off_line, wrap
+from .cone import fresnel_angle, off_line
 from .nodes import joint_strength
 from .options import EventOptions
 from .quake import Quake, as_events, as_quake, event_name

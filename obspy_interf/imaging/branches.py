@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.medians import ROUGH_MAD_TO_SIGMA
 from .bessel import outgoing_phase, radians_gone
 from .mean_curve import Reference
 
@@ -242,7 +243,7 @@ class _Stretches:
 def _spread_by_frequency(anomalies: np.ndarray) -> np.ndarray:
     """Return the robust standard deviation of the anomalies known at each frequency, or 0 where they are too few."""
     spreads, enough = np.zeros(anomalies.shape[1]), np.isfinite(anomalies).sum(axis=0) >= _FEWEST_FOR_MEDIAN
-    spreads[enough] = 1.48 * np.nanmedian(np.abs(anomalies[:, enough]), axis=0) if enough.any() else 0
+    spreads[enough] = ROUGH_MAD_TO_SIGMA * np.nanmedian(np.abs(anomalies[:, enough]), axis=0) if enough.any() else 0
     return spreads
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.medians import ROUGH_MAD_TO_SIGMA
 from ..core.pairs import Key
 from .ridge import Picks
 
@@ -64,7 +65,7 @@ def _beside_the_noise(anomalies: np.ndarray, azimuths: np.ndarray, distances: np
     low, high = (np.searchsorted(around, azimuths % 180 + way * _SECTOR) for way in (-1, 1))
     counts = np.append(0, np.cumsum(np.tile(seen[order], 3)))
     lit = (counts[high] - counts[low] - seen) / np.maximum(high - low - 1, 1)
-    limit = max(_STANDS_OUT[0] * 1.48 * np.median(np.abs(anomalies[seen])), _STANDS_OUT[1])
+    limit = max(_STANDS_OUT[0] * ROUGH_MAD_TO_SIGMA * np.median(np.abs(anomalies[seen])), _STANDS_OUT[1])
     return (anomalies > limit) & (lit < _DARK * np.median(lit[seen])) & (high - low > _NEIGHBOURS)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..core.errors import InterfError, Omission, check_number, warn_left_out
+from ..core.medians import ROUGH_MAD_TO_SIGMA
 from ..core.traces import provenance
 from ..maps.grid import Grid, separations
 from ..maps.inversion import Inversion
@@ -80,7 +81,7 @@ def _grid(ends: np.ndarray, geographic: bool, paths: int, cell: float | None) ->
 
 def _outlying(misses: np.ndarray, errors: np.ndarray, kept: np.ndarray, unresolved: np.ndarray) -> np.ndarray:
     """Tell which paths miss the map by far more than the others do, than their errors allow and than detail could."""
-    scale = max(1.48 * np.median(np.abs(misses / errors)[kept]), 1)
+    scale = max(ROUGH_MAD_TO_SIGMA * np.median(np.abs(misses / errors)[kept]), 1)
     return np.abs(misses) > np.maximum(_OUTLYING * np.hypot(scale * errors, unresolved), _HARMLESS)
 
 

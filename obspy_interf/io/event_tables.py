@@ -55,7 +55,7 @@ def table_events(text: str, name: str) -> list[Event] | None:
         _depths(table),
         _magnitudes(table),
         planes,
-        *(_words(table, k) for k in ("id", "name")),
+        *(table.words(k) for k in ("id", "name")),
     )
     events = []
     for row, time, (latitude, longitude), depth, size, plane, code, title in zip(table.rows, *columns, strict=True):
@@ -72,19 +72,15 @@ def table_events(text: str, name: str) -> list[Event] | None:
     return events
 
 
-def _words(table: Table, key: str) -> list[str]:
-    return table.cells(table.columns[key]) if key in table.columns else [""] * len(table.rows)
-
-
 def _times(table: Table) -> list[UTCDateTime]:
     """Read origin times that are in one column, in a date and a time of day, or in a column for each part."""
     if set(_PARTS) <= table.columns.keys():
         parts = [table.filled(table.columns[part], part, small=True) for part in _PARTS]
         cells = ["{:.0f}-{:.0f}-{:.0f} {:02.0f}:{:02.0f}:{:09.6f}".format(*own) for own in zip(*parts, strict=True)]
     else:
-        dates, times = _words(table, "date"), _words(table, "time")
+        dates, times = table.words("date"), table.words("time")
         if "date" not in table.columns and "year" in table.columns:
-            dates = ["-".join(own) for own in zip(*(_words(table, part) for part in _PARTS[:3]), strict=True)]
+            dates = ["-".join(own) for own in zip(*(table.words(part) for part in _PARTS[:3]), strict=True)]
         cells = [f"{d} {t}".strip() if re.match(r"\d\d?:|$", t) else t for d, t in zip(dates, times, strict=True)]
     moments = table.moments(cells)
     for row, cell, moment in zip(table.rows, cells, moments, strict=True):
@@ -112,5 +108,5 @@ def _depths(table: Table) -> list[float | None]:
 def _magnitudes(table: Table) -> list[Magnitude | None]:
     title = table.headings[table.columns["magnitude"].place] if "magnitude" in table.columns else ""
     values = optional_numbers(table, "magnitude", small=True).tolist()
-    scales = [scale or (title if title.lower() in _SCALES else None) for scale in _words(table, "scale")]
+    scales = [scale or (title if title.lower() in _SCALES else None) for scale in table.words("scale")]
     return [None if math.isnan(v) else Magnitude(mag=v, magnitude_type=s) for v, s in zip(values, scales, strict=True)]

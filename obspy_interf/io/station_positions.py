@@ -25,9 +25,7 @@ def optional_numbers(table: Table, key: str, *, small: bool = False) -> np.ndarr
 
 
 def _words(table: Table, key: str) -> list[str]:
-    return (
-        [cell.lower() for cell in table.cells(table.columns[key])] if key in table.columns else [""] * len(table.rows)
-    )
+    return [cell.lower() for cell in table.words(key)]
 
 
 def _refusal(table: Table, key: str, row: int, problem: str) -> InterfError:

@@ -126,6 +126,10 @@ class Table:
         """Return a column's cells, with nothing for those that say that there is no value."""
         return ["" if is_blank(cell := self.cell(row, column)) else cell for row in self.rows]
 
+    def words(self, key: str) -> list[str]:
+        """Return the `cells` of the column of this name, or nothing for each row if there is none."""
+        return self.cells(self.columns[key]) if key in self.columns else [""] * len(self.rows)
+
     def numbers(self, column: Column, label: str, *, small: bool = False) -> list[float]:
         """Read a column, with NaN for blanks. ``small`` values, such as angles, cannot have thousands."""
         cells = [self.cell(row, column) for row in self.rows]

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.arrays import frozen
 from ..core.errors import InterfError
+from ..core.geometry import wrap
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -57,7 +58,7 @@ def separations(first: np.ndarray, second: np.ndarray, geographic: bool) -> np.n
 
 def _longitude_span(longitudes: np.ndarray) -> tuple[float, float]:
     """Return the west and east ends of the shortest arc that holds all longitudes. The east end may pass 180."""
-    around = np.unique((longitudes + 180) % 360 - 180)
+    around = np.unique(wrap(longitudes))
     gaps = np.diff(around, append=around[0] + 360)
     west = around[(gaps.argmax() + 1) % len(around)]
     return west, west + 360 - gaps.max()

@@ -22,7 +22,7 @@ def _ratio(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
 
 def deviation(data: np.ndarray) -> np.ndarray:
     """Estimate each window's standard deviation from its median size, which a transient hardly moves."""
-    gaussian_median = 0.6745 if len(data) == 1 else 0.8326
+    gaussian_median = 0.6745 if len(data) == 1 else 0.8326  # of the size of one normal value; of the rms of two
     return np.array([np.median(row[row > 0]) if row.any() else 0.0 for row in _modulus(data)]) / gaussian_median
 
 

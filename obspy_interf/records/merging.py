@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from obspy import UTCDateTime
 
-from ..core.geometry import Site, path_between
+from ..core.geometry import Site, path_between, wrap
 from ..core.ids import PRESSURE, SCALARS, STRAIN, channel_kind, split_channel, split_id
 from ..core.times import SECOND
 from .metadata import FOREVER, HEADER, INVENTORY, POLES_AND_ZEROS, TABLE, Epoch, at_null_island, is_ground_level
@@ -87,7 +87,7 @@ def _named(epoch: Epoch) -> str:
 
 
 def _same_angle(first: float, second: float) -> bool:
-    return abs((first - second + 180) % 360 - 180) <= _SAME_ANGLE
+    return abs(wrap(first - second)) <= _SAME_ANGLE
 
 
 class _Field(NamedTuple):

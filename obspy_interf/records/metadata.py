@@ -11,6 +11,7 @@ from typing import Any
 from ..core.errors import abridged
 from ..core.geometry import Site
 from ..core.ids import split_channel, split_id
+from ..core.sac import NULL
 from ..core.times import SECOND
 from .response import polarity
 
@@ -21,7 +22,7 @@ FOREVER = 2**80
 TABLE, INVENTORY, RESP, POLES_AND_ZEROS, HEADER = range(5)
 """The ranks of the sources, best first."""
 
-_UNSET = (-12345, 123456)  # SAC's mark of no value, and the one that ObsPy's RESP reader leaves
+_UNSET = (NULL, 123456)  # SAC's mark of no value, and the one that ObsPy's RESP reader leaves
 
 Codes = tuple[str | None, str, str | None, str | None]
 """Network, station, location and channel, where None stands for any code."""

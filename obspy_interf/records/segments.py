@@ -12,6 +12,7 @@ from obspy import Trace, UTCDateTime
 
 from ..core.arrays import true_runs
 from ..core.errors import Omission
+from ..core.sac import stated_reference
 from .resampling import resample
 
 ZERO_RUN = 20
@@ -121,17 +122,12 @@ def nominal_rate(rate: float) -> float:
 def own_grid(stats: Any) -> Grid:
     """Return the grid on which a trace was sampled."""
     rate, start = true_rate(stats), stats.starttime.ns
-    if abs(rate / stats.sampling_rate - 1) > 1e-9:
-        from obspy.io.sac.util import SacHeaderTimeError, get_sac_reftime
-
-        try:
-            # Trimming moved the start by whole samples of the rounded interval.
-            original = (get_sac_reftime(stats.sac) + float(stats.sac.get("b", 0))).ns
-            moved = (start - original) * 1e-9 * stats.sampling_rate
-            if abs(moved - round(moved)) < 1e-3:
-                start = original + round(round(moved) * 1e9 / rate)
-        except SacHeaderTimeError:
-            pass
+    if abs(rate / stats.sampling_rate - 1) > 1e-9 and (reference := stated_reference(stats.sac)) is not None:
+        # Trimming moved the start by whole samples of the rounded interval.
+        original = (reference + float(stats.sac.get("b", 0))).ns
+        moved = (start - original) * 1e-9 * stats.sampling_rate
+        if abs(moved - round(moved)) < 1e-3:
+            start = original + round(round(moved) * 1e9 / rate)
     return Grid.at(rate, start)
 
 

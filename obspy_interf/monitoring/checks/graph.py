@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.medians import weighted_median
+from ...core.medians import MAD_TO_SIGMA, weighted_median
 
 FEWEST_PARTNERS = 3
 """With fewer, one bad pair cannot be told from a bad station."""
@@ -56,7 +56,7 @@ def known_median(values: np.ndarray, axis: int | None = None) -> np.ndarray:
 
 def spread(values: np.ndarray, axis: int | None = None) -> np.ndarray:
     """Return the standard deviation about zero that most of the known values have."""
-    return 1.4826 * known_median(np.abs(values), axis)
+    return MAD_TO_SIGMA * known_median(np.abs(values), axis)
 
 
 def solve(graph: Graph, data: np.ndarray, errors: np.ndarray, limit: float) -> Solution:
