@@ -29,17 +29,18 @@ from .virtual_receiver import virtual_receiver
 @click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="obspy-interf")
 def main() -> None:
-    """Seismic interferometry: Green's functions from noise, earthquakes and active shots."""
+    """Seismic interferometry: Green's functions from noise, earthquakes and active shots.
+
+    `obspy-interf COMMAND --help` gives the options of each.
+    """
 
 
-for command in (
-    *(demo, download, stations, correlate, stack, stack_by_offset, plot, info),
-    *(virtual_receiver, retrospective_seismogram, relative_location, virtual_gather, ground_roll),
-    *(correlate_sweep, remove_direct_wave),
-    *(phase_velocity, group_velocity, dispersion_curves, velocity_map, velocity_change, clock_drift),
-    *(check, monitor),
-):
-    main.add_command(command)
+main.add_section("To begin", demo)
+main.add_section("Correlating noise", download, stations, correlate, info, plot, stack, stack_by_offset)
+main.add_section("Monitoring", check, monitor, velocity_change, clock_drift)
+main.add_section("Imaging", dispersion_curves, velocity_map, phase_velocity, group_velocity)
+main.add_section("Earthquakes", virtual_receiver, retrospective_seismogram, relative_location)
+main.add_section("Shots", virtual_gather, ground_roll, correlate_sweep, remove_direct_wave)
 
 
 def _keep_freed_memory() -> None:

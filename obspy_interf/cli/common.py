@@ -25,6 +25,23 @@ _CHECK = "obspy_interf.check"
 class Group(click.Group):
     """Prints bad input and failed file operations as one message, and warnings without their source lines."""
 
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        self._sections: dict[str, Sequence[click.Command]] = {}
+
+    def add_section(self, title: str, *commands: click.Command) -> None:
+        """Add subcommands that the help lists under one title, in the order in which a study uses them."""
+        self._sections[title] = commands
+        for command in commands:
+            self.add_command(command)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the subcommands by section, with their descriptions in one column."""
+        width = max(map(len, self.commands))
+        for title, commands in self._sections.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{each.name:<{width}}", each.short_help or "") for each in commands])
+
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
         """Add a subcommand, with its whole first sentence in the list and the exit statuses under its help.
 

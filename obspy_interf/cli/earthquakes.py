@@ -18,7 +18,7 @@ input_options = options(
         "--events",
         multiple=True,
         metavar="PATH",
-        help="QuakeML, NDK, CMTSOLUTION or SCARDEC.  [default: the SAC headers of a folder for each event]",
+        help="QuakeML, NDK, CMTSOLUTION, SCARDEC or a table.  [default: the SAC headers of a folder for each event]",
     ),
     click.option(
         "--inventory",

@@ -29,7 +29,7 @@ def plot_health(check: "StationCheck", fig: "Figure | None") -> "Figure":
     _name_sensors(axes[0], axes[-1], check, colours)
     if timed:
         coverage = np.where(check.coverage > 0, check.coverage, np.nan)
-        _over_time(axes.pop(0), check, coverage, "Coverage", cmap="YlGn", vmin=0, vmax=1)
+        _over_time(axes.pop(0), check, coverage, "Coverage (1 is the fullest)", cmap="YlGn", vmin=0, vmax=1)
     ax = axes.pop(0)
     ax.barh(np.arange(count), np.nan_to_num(check.snr), 0.7 if count <= _MOST_NAMES else 1, color=colours)
     ax.set_xlabel("Signal / noise")
