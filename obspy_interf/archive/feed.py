@@ -71,7 +71,8 @@ class Feed:
         try:
             catalog = scan(paths, request.store / layout.HEADER_CACHE, label, reader=read_fibre_headers)
         except InterfError as error:
-            raise InterfError(f"{error}\nThe options {' and '.join(DEFAULTS)} are for fibre files.") from None
+            advice = "are for fibre files. For miniSEED, SAC and ObsPy's other formats, leave them out"
+            raise InterfError(f"{error}\nThe options {' and '.join(DEFAULTS)} {advice}.") from None
         catalog = one_fibre(catalog, stored.recipe.get("fibre") if stored else None)
         return replace(request, fibre=DEFAULTS | request.fibre | {"fibre": catalog.entries[0].id}), catalog
 

@@ -35,7 +35,7 @@ class Report:
         first, last = (str(UTCDateTime(ns=time))[:10] for time in (self.span[0], self.span[1] - 10**9))
         names = abridged(self.channels, 8)
         lines = [
-            f"Channels: {len(self.channels)} of {self.sensors} sensors, at {self.sampling_rate:g} Hz ({names})",
+            f"Channels: {len(self.channels)}, from {self.sensors} sensors, at {self.sampling_rate:g} Hz ({names})",
             f"Days:     {self.days}, from {first} to {last}",
             f"Pairs:    {self.pairs}",
         ]

@@ -5,6 +5,7 @@ import math
 import os
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -49,14 +50,24 @@ class Omission:
 
 
 def summarize(left_out: Sequence[Omission], most: int = 6) -> str:
-    """List omissions as indented lines, one for each distinct subject and reason."""
+    """List omissions as indented lines, one for each distinct subject and reason.
+
+    Where there are more than ``most``, the reasons take turns, so that a common one hides no rare one.
+    """
     groups: dict[tuple[str, str], list[Omission]] = {}
+    turns, subjects = dict[tuple[str, str], int](), Counter[str]()
     for item in left_out:
-        groups.setdefault((item.what, item.reason), []).append(item)
+        if (key := (item.what, item.reason)) not in groups:
+            subjects[item.reason] += 1
+            groups[key], turns[key] = [], subjects[item.reason]
+        groups[key].append(item)
+    shown = set(sorted(turns, key=turns.__getitem__)[:most])
     lines = [
-        f"  {items[0]}" + (f" (and {len(items) - 1} more like it)" * (len(items) > 1)) for items in groups.values()
+        f"  {items[0]}" + f" (and {len(items) - 1} more like it)" * (len(items) > 1)
+        for key, items in groups.items()
+        if key in shown
     ]
-    return "\n".join(lines[:most] + [f"  and {len(lines) - most} more"] * (len(lines) > most))
+    return "\n".join(lines + [f"  and {len(groups) - most} more"] * (len(groups) > most))
 
 
 def first_few(names: Sequence[str], most: int) -> str:

@@ -60,9 +60,10 @@ def _picks_at(curves: DispersionCurves, rows: np.ndarray, frequency: float) -> t
         share = np.log(frequency / hertz[right - 1]) / np.log(hertz[right] / hertz[right - 1])
         columns, weights = order[[right - 1, right]], np.array([1 - share, share])
     else:
+        hint = " For a period, pass 1 / period." if hertz[0] <= 1 / frequency <= hertz[-1] else ""
         raise InterfError(
             f"The curves have no frequency at or closely round {frequency:g} Hz: they run from {hertz[0]:g} to "
-            f"{hertz[-1]:g} Hz, and the nearest is {hertz[nearest]:g} Hz. For a period, pass 1 / period."
+            f"{hertz[-1]:g} Hz, and the nearest is {hertz[nearest]:g} Hz.{hint}"
         )
     rows = rows[curves.valid[np.ix_(rows, columns)].all(axis=1)]
     velocity, errors = (values[np.ix_(rows, columns)] @ weights for values in (curves.velocity, curves.uncertainty))

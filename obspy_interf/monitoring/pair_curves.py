@@ -140,7 +140,7 @@ def _measure_band(
     if len(numbers) < 2:
         raise InterfError(
             f"A change needs two intervals with signal at lags of {rows.window[0]:g} to {rows.window[1]:g} s, and "
-            f"there are {len(numbers)}. Use a shorter moving= or step=, or correlate with shorter substacks."
+            f"found {len(numbers)}. Use a shorter moving= or step=, or correlate with shorter substacks."
         )
     data = members @ (track.undo(rows) if track else rows).rows.data
     stacks = rows.derive(data, weights=members.sum(axis=1).astype(float), overlap=intervals.overlap)
