@@ -11,25 +11,19 @@ from pathlib import Path
 
 import numpy as np
 import obspy
-from scipy.io import loadmat
 
 import obspy_interf as oi
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.imaging.arrays import correlations, group_of, halves, misses, mode_curve, scattered
+from tests.imaging.arrays import correlations, group_of, halves, misses, mode_curve, scattered, sweden_picks
 
 BASIN = [(400, 2200, 900, 2000), (1500, 3800, 2000, 2300), (6000, 5600, 3200, 2650), (0, 6300, 3600, 2800)]
 RAYLEIGH, LOVE = (mode_curve(BASIN, (0.03, 2), wave) for wave in ("rayleigh", "love"))
 
 
 def sweden(folder):
-    periods = np.array([4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20])
-    curves = oi.dispersion_curves(oi.read_correlations(folder / "correlations"), 1 / periods, (2500, 4500))
-    theirs = np.full(curves.velocity.shape, np.nan)
-    for row, (a, b, _) in zip(theirs, curves.pairs, strict=True):
-        picks = dict(loadmat(folder / f"curves/{a}_{b}_zz.mat")["Intdisp"].tolist())
-        row[:] = [1000 * picks.get(period, np.nan) for period in periods]
-    picked, off = curves.distances[:, None] > 2 * theirs * periods, 100 * np.abs(curves.velocity / theirs - 1)
+    curves, theirs, picked = sweden_picks(folder)
+    off = 100 * np.abs(curves.velocity / theirs - 1)
     for name, rows in (("pairs tuned on", slice(0, None, 2)), ("the others", slice(1, None, 2))):
         valid = (picked & curves.valid)[rows]
         spread = np.percentile(off[rows][valid], [50, 95, 100]).round(2)

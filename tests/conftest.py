@@ -26,6 +26,11 @@ def field_data():
     return Path(folder)
 
 
+@pytest.fixture
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

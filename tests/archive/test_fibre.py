@@ -9,7 +9,7 @@ import pytest
 import obspy_interf as oi
 from obspy_interf.archive.views import draw_coverage
 from tests.archives import command
-from tests.noise.test_dense import OPTIONS, RATE, VELOCITY, line, peak_lag
+from tests.noise.fibres import OPTIONS, RATE, VELOCITY, line, peak_lag
 from tests.probes import assert_same
 
 START = np.datetime64("2021-03-01T00:13:00", "ns")  # the files cross the edge of a chunk, at 00:15

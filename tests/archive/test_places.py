@@ -9,7 +9,7 @@ from obspy.core.util import AttribDict
 
 import obspy_interf as oi
 from tests.probes import assert_same, inventory, names
-from tests.records.test_merging import flat
+from tests.records.sources import flat
 
 T0, DAY, HOUR = UTCDateTime(2021, 3, 1), 86400, 3600
 OPTIONS = {"window": 2 * HOUR, "max_lag": 400, "band": (0.005, 0.03), "overlap": 0}

@@ -10,7 +10,7 @@ from obspy import Stream
 import obspy_interf as oi
 from obspy_interf.cli import main
 from tests.probes import T0, inventory, record
-from tests.records.test_merging import SOUND, UP, flat, three
+from tests.records.sources import SOUND, UP, flat, three
 
 STREAM = Stream([*three("A"), *three("B"), record("XX.A..BDH"), record("C"), record("XX.A..VMZ")])
 METADATA = inventory(

@@ -11,6 +11,8 @@ from obspy_interf.archive import views
 from tests.archives import DAY0, FLAGS, command, in_memory, network, write_days
 from tests.probes import assert_same, envelope_lag, record
 
+pytestmark = pytest.mark.usefixtures("in_a_folder")
+
 STREAM, INVENTORY = network(3)
 EXPECTED = in_memory(STREAM, INVENTORY)
 
@@ -30,11 +32,6 @@ def folder(tmp_path_factory):
     )
     assert (done.exit_code, "9 pair-days computed" in done.output) == (0, True)
     return folder
-
-
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def test_demo(tmp_path):

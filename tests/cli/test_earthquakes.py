@@ -9,10 +9,7 @@ import obspy_interf as oi
 from obspy_interf.cli import main
 from tests.events.scenes import BAND, backbone, cluster, difference, scene
 
-
-@pytest.fixture(autouse=True)
-def elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_a_folder")
 
 
 def run(line):

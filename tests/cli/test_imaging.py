@@ -1,25 +1,15 @@
-import csv
-import io
-
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import obspy_interf as oi
-from obspy_interf.cli import main
+from tests.cli.running import lines, run
 from tests.imaging.arrays import scattered
 
 BAND = "--band 0.4 0.9 --count 5 --velocities 1500 4000"
 
 
-def run(line, status=0):
-    result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
 def valid_velocities(result):
-    return [float(line["velocity_m_s"]) for line in csv.DictReader(io.StringIO(result.stdout)) if line["valid"] == "1"]
+    return [float(line["velocity_m_s"]) for line in lines(result) if line["valid"] == "1"]
 
 
 @pytest.fixture(scope="module")

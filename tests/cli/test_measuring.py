@@ -1,34 +1,18 @@
-import csv
-import io
-
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import obspy_interf as oi
-from obspy_interf.cli import changes, dispersion
-from obspy_interf.cli.common import Group
-from obspy_interf.cli.store import stack
 from obspy_interf.synthetic.coda import changing_coda
+from tests.cli.running import lines, run
 
-COMMANDS = [stack, dispersion.phase_velocity, dispersion.group_velocity, changes.velocity_change, changes.clock_drift]
+pytestmark = pytest.mark.usefixtures("in_a_folder")
+
 CODA = "--coda 5 50 --band 0.5 2"
 TRUTH = [0, 0, 0.002, -0.001]
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def run(line, status=0):
-    result = CliRunner().invoke(Group(commands=COMMANDS), line.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
 def column(result, name):
-    return np.array([float(line[name]) for line in csv.DictReader(io.StringIO(result.stdout))])
+    return np.array([float(line[name]) for line in lines(result)])
 
 
 @pytest.fixture(scope="module")

@@ -1,32 +1,17 @@
-import csv
-import io
 from pathlib import Path
 
 import numpy as np
 import obspy
 import pytest
-from click.testing import CliRunner
 
 import obspy_interf as oi
 from obspy_interf.cli import main
+from tests.cli.running import lines, run
 from tests.monitoring.networks import coda_network
 
+pytestmark = pytest.mark.usefixtures("in_a_folder")
+
 CODA = "--coda 10 60 --band 0.5 1 --band 1 1.5"
-
-
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def run(line, status=0):
-    result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def lines(result):
-    return list(csv.DictReader(io.StringIO(result.stdout)))
 
 
 @pytest.fixture(scope="module")

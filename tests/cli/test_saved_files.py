@@ -12,15 +12,12 @@ import obspy_interf as oi
 from obspy_interf.cli import main
 from tests.archives import command
 
+pytestmark = pytest.mark.usefixtures("in_a_folder")
+
 DATA = Path(__file__).parents[1] / "data"
 TRUTH = np.array([0, 0, -0.002, -0.002])
 CODA = oi.synthetic.changing_coda(TRUTH, noise=0.01)
 DVV = ("--coda", 5, 50, "--band", 0.5, 2)
-
-
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def write_centred(folder, rows=CODA.data):

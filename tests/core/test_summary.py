@@ -8,7 +8,7 @@ import pytest
 
 import obspy_interf as oi
 from obspy_interf.core.errors import Omission
-from tests.noise.test_dense import OPTIONS, RATE, as_stream, line
+from tests.noise.fibres import OPTIONS, RATE, as_stream, line
 from tests.surface import documented
 
 DATA, X = line(seconds=12)

@@ -10,7 +10,7 @@ from obspy import Catalog
 import obspy_interf as oi
 from obspy_interf.events.catalog import read_catalog
 from tests.events.scenes import BAND, Probe, assert_true_lags, difference, reasons
-from tests.records.test_merging import flat
+from tests.records.sources import flat
 
 
 @pytest.fixture

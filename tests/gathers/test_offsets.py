@@ -4,7 +4,7 @@ import pytest
 
 import obspy_interf as oi
 from tests.archives import command
-from tests.noise.test_dense import OPTIONS, RATE, VELOCITY, line, peak_lag
+from tests.noise.fibres import OPTIONS, RATE, VELOCITY, line, peak_lag
 from tests.probes import assert_same
 
 

@@ -5,8 +5,10 @@ import itertools
 import numpy as np
 import obspy
 import pytest
+from scipy.io import loadmat
 from scipy.special import j0, j1, jv
 
+import obspy_interf as oi
 from tests.imaging.layered import CRUST
 
 
@@ -100,3 +102,14 @@ def with_station(stream, name, change):
         if name in (trace.stats.interf.source, trace.stats.interf.receiver):
             trace.data = change(trace.data)
     return stream
+
+
+def sweden_picks(folder):
+    """Return our curves of the Swedish pairs, their authors' picks, and which of those are over two wavelengths."""
+    periods = np.array([4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20])
+    curves = oi.dispersion_curves(oi.read_correlations(folder / "correlations"), 1 / periods, (2500, 4500))
+    theirs = np.full(curves.velocity.shape, np.nan)
+    for row, (a, b, _) in zip(theirs, curves.pairs, strict=True):
+        picks = dict(loadmat(folder / f"curves/{a}_{b}_zz.mat")["Intdisp"].tolist())
+        row[:] = [1000 * picks.get(period, np.nan) for period in periods]
+    return curves, theirs, curves.distances[:, None] > 2 * theirs * periods

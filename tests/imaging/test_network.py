@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import obspy_interf as oi
-from tests.imaging.arrays import correlations, crust, halves, misses, mode_curve, scattered
+from tests.imaging.arrays import correlations, crust, halves, misses, mode_curve, scattered, sweden_picks
 from tests.imaging.layered import SOIL
 
 FREQUENCIES = np.geomspace(0.03, 0.3, 12)
@@ -177,14 +177,6 @@ def test_the_figure_has_both_axes_and_a_legend_off_the_data(count, period):
 
 
 def test_sweden_gives_its_authors_picks(field_data):
-    from scipy.io import loadmat
-
-    periods = np.array([4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20])
-    curves = oi.dispersion_curves(oi.read_correlations(field_data / "sweden/correlations"), 1 / periods, (2500, 4500))
-    theirs = np.full(curves.velocity.shape, np.nan)
-    for row, (a, b, _) in zip(theirs, curves.pairs, strict=True):
-        picks = dict(loadmat(field_data / f"sweden/curves/{a}_{b}_zz.mat")["Intdisp"].tolist())
-        row[:] = [1000 * picks.get(period, np.nan) for period in periods]
-    picked = curves.distances[:, None] > 2 * theirs * periods
+    curves, theirs, picked = sweden_picks(field_data / "sweden")
     off = np.abs(curves.velocity / theirs - 1)[picked & curves.valid]
     assert np.median(off) < 0.005 and np.percentile(off, 95) < 0.025 and curves.valid[picked].mean() > 0.7

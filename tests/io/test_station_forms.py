@@ -12,7 +12,7 @@ from obspy_interf.io.dates import parse_date
 from obspy_interf.io.stations import is_metadata_file, load_metadata
 from obspy_interf.records.whereabouts import Whereabouts
 from tests.probes import inventory
-from tests.records.test_merging import RESP, UP, flat
+from tests.records.sources import RESP, UP, flat
 
 PLACES = [(43.25, -95.5), (44.5, -94.25)]
 

@@ -18,7 +18,7 @@ from tests.probes import (
     record,
     stack,
 )
-from tests.records.test_merging import PLAIN, flat, scaled
+from tests.records.sources import PLAIN, flat, scaled
 
 SEA = [record("A"), record("XX.A..BDH", 0.5), record("B", 2), record("XX.B..BDH", 3)]
 

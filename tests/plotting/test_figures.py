@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import obspy_interf as oi
-from tests.noise.test_dense import OPTIONS, RATE, VELOCITY, line
+from tests.noise.fibres import OPTIONS, RATE, VELOCITY, line
 from tests.probes import correlate
 
 STREAM, INVENTORY = oi.synthetic.noise_array(

@@ -4,7 +4,7 @@ import pytest
 
 import obspy_interf as oi
 from tests.probes import DELAY, OPTIONS, assert_delay, assert_same, correlate, inventory, pair, record, stack
-from tests.records.test_merging import PLAIN, SOUND, UP, flat, horizontal, saved, scaled, three
+from tests.records.sources import PLAIN, SOUND, UP, flat, horizontal, saved, scaled, three
 
 LEVEL = PLAIN | {"components": "TT"}
 

@@ -4,12 +4,9 @@ from scipy.special import hankel2
 
 import obspy_interf as oi
 from obspy_interf.synthetic.scattering import point_scatterers
+from tests.shots.models import samples
 
 EVERYTHING = (1e-6, 0.5)
-
-
-def samples(gather):
-    return np.array([trace.data for trace in gather], float)
 
 
 @pytest.fixture(scope="module")
