@@ -15,7 +15,7 @@ from obspy import Stream, Trace, UTCDateTime
 
 from ..core.errors import Omission, nothing_left, warn_left_out
 from ..core.geometry import Site
-from ..core.ids import SCALARS, channel_kind, sensor_id, sensor_kind, split_id, unmoved
+from ..core.ids import SCALARS, channel_kind, sensor_kind, split_id, unmoved
 from ..core.traces import as_traces
 from ..io.asdf import is_asdf
 from ..io.stations import load_metadata
@@ -27,7 +27,7 @@ from ..records.metadata import FOREVER
 from ..records.moves import extent, split_moves
 from ..records.places import describe_site, mixed_frames
 from ..records.response import describe_response
-from ..records.sensors import Sensor, channel_objection, describe_sensors
+from ..records.sensors import Sensor, by_sensor, channel_objection, describe_sensors
 from . import layout
 from .catalog import Entry, scan
 from .remote import Remote, is_address
@@ -190,13 +190,8 @@ def survey_sensors(inputs: Any, inventory: Any, progress: bool) -> tuple[SensorL
     in_memory = any(isinstance(part, Stream | Trace) for part in parts)
     metadata = load_metadata(inventory)
     traces, bad_files = (as_traces(inputs), []) if in_memory else _headers(inputs, inventory, progress)
-    groups: dict[str, dict[str, list[Trace]]] = {}
     lost: dict[Omission, None] = dict.fromkeys(bad_files)
-    for trace in traces:
-        if reason := channel_objection(trace.stats.channel, [channel_kind(trace.stats.channel)]):
-            lost[Omission(trace.id, reason)] = None
-        else:
-            groups.setdefault(sensor_id(trace.id), {}).setdefault(".".join(split_id(trace.id)), []).append(trace)
+    groups = by_sensor(traces, lambda t: channel_objection(t.stats.channel, [channel_kind(t.stats.channel)]), lost)
     notes: list[Omission] = []
     sensors = split_moves(describe_sensors(groups, metadata, lost), notes)
     if not sensors:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.errors import Omission
 from .coda import Coda
-from .warping import SHIFT, STRETCH, Fit
+from .warping import Fit
 
 _WHOLE = 0.8  # the rows of two codas cannot all correlate this well with their mean
 _UNLIKE = 0.4  # of the likeness within the two sides: unrelated codas, once aligned, reach nearly as much
@@ -24,8 +24,7 @@ def longest_unbroken(coda: Coda, fit: Fit) -> Fit:
     places, apart = np.flatnonzero(fit.valid), int(np.ceil(coda.overlap - 0.01))
     if len(places) < 5 * apart or fit.correlation[places].min() > _WHOLE:
         return fit
-    warps = np.column_stack([np.log1p(fit.values[:, STRETCH]), fit.values[:, SHIFT]])
-    rows = (coda.rows.read(coda.lags, warps) * np.sqrt(coda.taper))[places]
+    rows = (coda.rows.read(coda.lags, fit.warps()) * np.sqrt(coda.taper))[places]
     # Rows that are `apart` share no noise. Each trial leaves out the stacks that would straddle a break.
     sums, likeness = np.zeros((len(rows) + 1, rows.shape[1]), np.float32), np.zeros(len(rows) - apart + 1)
     np.cumsum(rows, axis=0, out=sums[1:])

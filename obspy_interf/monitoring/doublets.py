@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.errors import InterfError, Omission
+from ..core.errors import InterfError
 from ..core.resources import require_memory
 from ..measurements.results import vertex
 from .coda import Coda, Rows
 from .comparison import SHARP, Comparison, filtered
 from .uncertainty import regress, standard_errors
-from .warping import SHIFT, STRETCH, Fit
+from .warping import STRETCH, Fit, invalid_rows
 
 _BLOCK = 4e6  # samples of stretched rows held at a time
 _SIGNIFICANCE = 3.6  # standard errors by which two rows must resemble each other
@@ -21,10 +21,7 @@ _PASSES = 3
 def invert_doublets(coda: Coda, limits: tuple[float, float]) -> Fit:
     """Fit the warps that best explain those between all pairs of rows, each of which may be as large as ``limits``."""
     fit = _invert(coda, limits)
-    warps, weights = (
-        np.column_stack([np.log1p(fit.values[:, STRETCH]), fit.values[:, SHIFT]]),
-        fit.valid / fit.valid.sum(),
-    )
+    warps, weights = fit.warps(), fit.valid / fit.valid.sum()
     rows, shares = coda.rows.read(coda.lags, warps), np.minimum(weights * coda.overlap, 0.5)
     comparison = Comparison(coda, rows, weights.astype(np.float32) @ rows, shares, [STRETCH])
     # Two rows are far noisier than a mean, so the lags and frequencies that hold only noise cost them more.
@@ -56,7 +53,7 @@ def _invert(coda: Coda, limits: tuple[float, float]) -> Fit:
     spread = np.full((count, 2), np.inf)
     spread[np.ix_(valid, np.array(free))] = errors[valid]
     reasons = np.where(coda.live, "too unlike the other intervals", "no signal in the window")
-    left_out = tuple(Omission(f"row {row}", str(reasons[row])) for row in np.flatnonzero(~valid))
+    left_out = invalid_rows(valid, reasons)
     warps[:, STRETCH] = np.expm1(warps[:, STRETCH])
     return Fit(warps, spread, correlation, valid, left_out)
 

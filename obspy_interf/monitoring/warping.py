@@ -36,6 +36,15 @@ class Fit:
     valid: np.ndarray
     left_out: tuple[Omission, ...]
 
+    def warps(self) -> np.ndarray:
+        """Return each row's (logarithm of the stretch, shift), by which it is read back on to the reference."""
+        return np.column_stack([np.log1p(self.values[:, STRETCH]), self.values[:, SHIFT]])
+
+
+def invalid_rows(valid: np.ndarray, reasons: np.ndarray) -> tuple[Omission, ...]:
+    """List the rows that are not valid, each with its reason."""
+    return tuple(Omission(f"row {row}", str(reasons[row])) for row in np.flatnonzero(~valid))
+
 
 class Search(NamedTuple):
     """Warps within a small part of a cycle, and for each free parameter the (rows, trials) correlations on its grid."""
@@ -224,7 +233,7 @@ class Alignment:
 
     def _result(self, warps: np.ndarray, errors: np.ndarray, comparison: Comparison, reasons: np.ndarray) -> Fit:
         live, valid = self.coda.live, reasons == ""
-        left_out = tuple(Omission(f"row {row}", str(reasons[row])) for row in np.flatnonzero(~valid))
+        left_out = invalid_rows(valid, reasons)
         changes = np.column_stack([np.expm1(warps[:, STRETCH]), warps[:, SHIFT]])
         centred = self._centred(changes, valid)
         centred[:, STRETCH] /= 1 + (changes - centred)[:, STRETCH]

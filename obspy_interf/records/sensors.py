@@ -1,6 +1,6 @@
 """Traces sorted into sensors, with all that is known of each at each time."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 
 from obspy import Trace
@@ -131,14 +131,22 @@ def find_sensors(
 
     With ``radial_from``, channels named R and T that have no azimuth are taken as rotated for a source there.
     """
-    groups: dict[str, dict[str, list[Trace]]] = {}
     left_out: dict[Omission, None] = {}
+    groups = by_sensor(traces, lambda trace: _objection(trace, highest_frequency, kinds), left_out)
+    return describe_sensors(groups, metadata, left_out, radial_from), list(left_out)
+
+
+def by_sensor(
+    traces: Iterable[Trace], objection: Callable[[Trace], str | None], left_out: dict[Omission, None]
+) -> dict[str, dict[str, list[Trace]]]:
+    """Group traces by sensor and channel. Those to which there is an objection are added to ``left_out`` instead."""
+    groups: dict[str, dict[str, list[Trace]]] = {}
     for trace in traces:
-        if reason := _objection(trace, highest_frequency, kinds):
+        if reason := objection(trace):
             left_out[Omission(trace.id, reason)] = None
         else:
             groups.setdefault(sensor_id(trace.id), {}).setdefault(".".join(split_id(trace.id)), []).append(trace)
-    return describe_sensors(groups, metadata, left_out, radial_from), list(left_out)
+    return groups
 
 
 def describe_sensors(
