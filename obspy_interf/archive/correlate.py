@@ -31,7 +31,7 @@ from .store import Store, open_store
 
 REQUIRED = ("window", "max_lag", "band")
 _USABLE = 0.8  # of the memory of a machine or a batch job, whatever limit is asked for
-_LONGEST_SUBSTACK = 100 * 366 * 86400.0
+_LONGEST_SUBSTACK = 100 * 366 * 86400.0  # s: a century, which in ns still fits 64 bits
 
 
 class _Default(float):

@@ -36,7 +36,7 @@ from .restrictions import Restrictions
 from .sensors import needed_channels
 from .settings import Settings
 
-_MOST_THREADS = 12
+_MOST_THREADS = 12  # that download at once, however many centres there are
 _MOST_FILES = 5e6  # of one run: their list alone takes gigabytes
 
 

@@ -31,7 +31,7 @@ from .settings import read_settings, read_stations
 
 _BATCH = 64e6  # bytes of rows read at a time
 _READ_AHEAD = 16e6  # the same, for a loop over the pairs
-_NEVER = 2**63 - 1
+_NEVER = 2**63 - 1  # ns: later than any row
 _INDEXED_ROWS = 4e6  # past so many, a file's index is read again when it is needed
 
 

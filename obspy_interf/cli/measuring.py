@@ -9,7 +9,7 @@ import click
 
 from .common import FILE, PARTLY_DONE, options, save_figure
 
-_MOST_LABELS = 10
+_MOST_LABELS = 10  # in a legend: Matplotlib has ten colours
 
 Drawing = Callable[[Sequence[Any]], Any] | None
 

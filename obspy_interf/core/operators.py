@@ -11,7 +11,7 @@ OPERATORS = ("correlation", "deconvolution", "coherence", "convolution")
 IMPULSIVE = ("deconvolution", "coherence")
 """Operators that divide the amplitudes out: of two equal recordings they give a band-limited impulse."""
 
-WATER_LEVEL = 0.01
+WATER_LEVEL = 0.01  # the default floor under a divisor, which keeps the notches of its spectrum from ringing
 
 
 class Transform:

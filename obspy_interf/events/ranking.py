@@ -22,7 +22,7 @@ from .options import EventOptions
 from .quake import Quake, as_events, as_quake, event_name
 from .records import HALF_WAY_ROUND
 
-_SECTORS = 8
+_SECTORS = 8  # across the cone: its coverage is the share of them that hold a station
 
 
 @summarized

@@ -13,7 +13,7 @@ from ..core.resources import require_memory
 from ..measurements.lags import no_distance, trace_distance
 from ..surveys.traces import single_precision
 
-_FEWEST = 4
+_FEWEST = 4  # positions: with fewer, the transform has too few wavenumbers to tell waves apart
 
 
 def samples(trace: Trace, name: str) -> np.ndarray:

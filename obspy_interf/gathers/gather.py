@@ -21,7 +21,7 @@ from ..surveys.survey import Survey
 
 _SLOWEST_GROUP = 0.4  # of the slowest phase velocity tried
 _ONE_SIDED = 0.05  # the share of the energy below which a side counts as empty
-_WATER_LEVEL = 1e-8
+_WATER_LEVEL = 1e-8  # of the greatest power: flattening does not raise what is weaker, which is rounding
 
 
 class _Group(NamedTuple):

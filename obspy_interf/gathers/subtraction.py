@@ -12,7 +12,7 @@ from ..core.resources import require_memory, thread_map
 from ..core.traces import as_traces, provenance
 from .fk_lines import as_matrix, with_samples
 
-DAMPING = 1e-4
+DAMPING = 1e-4  # the default: it keeps the filter bounded where the prediction has no energy
 
 
 def overlapping(count: int, size: int) -> Iterator[tuple[slice, np.ndarray]]:

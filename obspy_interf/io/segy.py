@@ -19,7 +19,7 @@ from ..surveys.headers import FOOT, check_stamp, segy_headers
 _TEXT, _START, _HEADER = 3200, 3600, 240  # bytes of a textual header, of both file headers, and of a trace header
 _COUNT = slice(114, 116)  # the bytes of a trace header that hold its number of samples
 _TIME_OF_DAY = 160  # where its hour, minute and second start
-_IBM, _IEEE = 1, 5
+_IBM, _IEEE = 1, 5  # SEG-Y's codes for its two kinds of four-byte float
 _TYPES = {_IBM: "u4", 2: "i4", 3: "i2", _IEEE: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _END_OF_TEXT = "ENDTEXT"  # the stanza that ends an open number of textual headers
 

@@ -14,7 +14,7 @@ from .files import atomic
 
 ENDINGS = {".sgy": "SEGY", ".segy": "SEGY", ".su": "SU"}
 
-_MOST = 2**15 - 1
+_MOST = 2**15 - 1  # what the two signed bytes of a header field hold
 _FILE_HEADERS = 3600  # bytes, ahead of the first trace of a SEG-Y file
 
 

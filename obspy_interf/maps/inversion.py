@@ -28,7 +28,7 @@ _DRAWS = 64  # random maps, for the errors on a grid too large to invert: they g
 _CAUTION = 1.4  # on the parameters in cross-validation, which otherwise at times fits the noise (Kim and Gu, 2004)
 _SHARPENINGS = 2  # rounds: more would turn smooth anomalies into terraces
 _TOLERANCE = 1e-6  # of the residual, at which iteration stops
-_MOST_ITERATIONS = 2000
+_MOST_ITERATIONS = 2000  # a bound only: the solver stops at its tolerance
 
 
 class Inversion:

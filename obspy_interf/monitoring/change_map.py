@@ -27,7 +27,7 @@ _REACH = 1.5  # of sqrt(D t): the grid goes this far beyond the stations, where 
 _FINEST = 1.25
 _NEAREST = 0.35  # of a cell: a kernel's logarithmic peak at a station has its mean over the cell at this distance
 _LEAST_COVERAGE = 0.1  # of that at a typical station: cells that the codas visit less are masked
-_LAPSE_TIMES = 4
+_LAPSE_TIMES = 4  # spread evenly over each coda, at which its kernel is summed
 _MARGIN = 0.08  # of the figure, around the cells that are not masked
 
 

@@ -15,7 +15,7 @@ from .warping import STRETCH, Fit, invalid_rows
 _BLOCK = 4e6  # samples of stretched rows held at a time
 _SIGNIFICANCE = 3.6  # standard errors by which two rows must resemble each other
 _REWEIGHTINGS = 4  # enough to cast out the doublets that are a cycle off
-_PASSES = 3
+_PASSES = 3  # that refine the warps from the grid on which the doublets were found
 
 
 def invert_doublets(coda: Coda, limits: tuple[float, float]) -> Fit:

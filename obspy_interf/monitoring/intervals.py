@@ -15,7 +15,7 @@ from ..core.times import DAY
 from ..measurements.each import correlogram_batches, pair_of
 
 _CELLS = 4  # an interval is stacked from at least this many parts where the rows allow, so that a jump spoils little
-_MOST_INTERVALS = 1e6
+_MOST_INTERVALS = 1e6  # more come of a wrong date or step
 
 
 def chosen_batches(pairs: Any, choose: Callable[[list[Key]], list[Key]]) -> tuple[list[Correlogram], Iterator[Any]]:

@@ -22,7 +22,7 @@ from .comparison import SHARP, Comparison, Estimator, by_correlation, filtered
 STRETCH, SHIFT = 0, 1
 
 _CHANCE = 0.02  # sets by how many standard errors a row must resemble the reference: 3.6 for a typical search
-_PASSES = 12
+_PASSES = 12  # the most refinements of the warps
 _DOUBT = 1.5  # a rival cycle's odds are taken to this root, since one wrong cycle costs more than many wide errors
 
 

@@ -39,7 +39,7 @@ _PLANES = 1e8  # bytes of slowness planes that a thread holds
 _FEWEST = 3  # stations: two cannot tell a wave's direction from its velocity
 _NARROWEST_ARRAY = 0.01  # of its length: anything narrower is a line
 _POINTS_PER_BEAM = 4  # of the grid, across the narrowest beam that the array can form
-_FEWEST_SLOWNESSES = 48
+_FEWEST_SLOWNESSES = 48  # so that a small array's wide beam is still drawn smoothly
 _AZIMUTH_STEPS = 180  # their number is a multiple of this, so that steps divide 2 degrees
 _CYCLES_PER_STEPS = 7  # 180 azimuths put four points across a beam up to 180 / (4 * 2 pi) cycles
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.filters import fast_length
 from ..kernels.gridding import TAPS, exchange
 
-_OVERSAMPLING = 2
+_OVERSAMPLING = 2  # of the grid, which leaves room for the window's aliases
 _SHAPE = 9.0  # of the Kaiser window: with four taps and twofold oversampling, aliases stay near 1e-3
 _PHASES = 2048  # of a cell, to which points are rounded
 

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_WIGGLES = 150  # more run together, and are drawn as an image
-_MOST_PANELS = 9
+_MOST_PANELS = 9  # side by side: more would be too narrow to read
 _MOST_BINS, _MOST_LAGS = 500, 8000  # of an image: more than a page can show
 _FEWEST_BINS = 100  # where distances are irregular; in wider bins the waves of different pairs would cancel
 _TRACES_PER_BIN = 5  # beyond that
 _BRIDGED = 0.02  # of all the distances: an empty bin this near to a full one repeats it, and wider gaps stay grey
-_MOST_NAMES = 12
+_MOST_NAMES = 12  # of pairs beside the axes: more would overlap
 _LINE_HEIGHT = 0.03  # of the axes
 
 

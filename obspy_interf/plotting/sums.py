@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOTIONS = {"DISP": "Displacement", "VEL": "Velocity", "ACC": "Acceleration"}
-_CAUTIONS_SHOWN, _CAUTION_WIDTH = 2, 110
+_CAUTIONS_SHOWN, _CAUTION_WIDTH = 2, 110  # what fits under the axes: cautions, and characters in a line
 
 
 def plot_event_trace(trace: Trace, ax: Axes | None = None) -> Axes:

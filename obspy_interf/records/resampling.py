@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.resample import decimate, interpolate
 
 _BETA = 10.06  # a Kaiser window that holds ripple and aliases to 1e-5
-_PHASES = 512
+_PHASES = 512  # positions between two samples of the lower rate for which the filter is tabulated
 _BLOCK = 1 << 17  # input samples converted to float64 at a time
 
 

@@ -16,7 +16,7 @@ from .places import Neighbours
 from .segments import true_rate
 
 _GROUND_MOTION = "HLNPGXY"  # SEED instrument codes: seismometers, accelerometers, geophones, gravimeters, derived
-_HIGHEST_RATE = 1e8
+_HIGHEST_RATE = 1e8  # Hz: beyond it, the header is taken to be damaged
 _LONELY = 1e6  # m; a station at 0°N 0°E that is further than this from all others is no part of a model
 
 

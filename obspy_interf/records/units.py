@@ -24,7 +24,7 @@ _PREFIXES = {
     **{"": 1.0, "K": 1e3, "H": 1e2, "D": 1e-1, "C": 1e-2, "M": 1e-3, "U": 1e-6, "N": 1e-9, "P": 1e-12},
     **{"KILO": 1e3, "HECTO": 1e2, "DECI": 1e-1, "CENTI": 1e-2, "MILLI": 1e-3, "MICRO": 1e-6, "NANO": 1e-9},
 }
-_GRAVITY = 9.80665
+_GRAVITY = 9.80665  # m/s², the standard value
 _BASES = {
     "M|METERS?|METRES?": Unit(MOTION, 0, 1.0),
     "MICRONS?": Unit(MOTION, 0, 1e-6),

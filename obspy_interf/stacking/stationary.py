@@ -11,6 +11,8 @@ _FAINT = 0.01  # an event is followed from row to row until its energy has falle
 _CURVATURES = np.outer([-1, 1], np.arange(1, 8) * 0.05).ravel()  # in periods over rows squared
 _APEXES = ((-1, 0), (-1, 0.3), (0, -0.35), (0, 0), (0, 0.35), (1, -0.3), (1, 0))  # the middle row, and the apex from it
 _CURVED_HANDICAP = 0.25  # the best of many curves fits noise, or part of a flank, by chance
+_CURVED_LEAD, _CURVED_SURE = 0.1, 0.85  # so a parabola counts only if its semblance is this much higher, and this high
+_TAPER = 0.1  # of the line at each end, by default: a sudden end leaves an arrival of its own
 
 
 class Search(NamedTuple):
@@ -82,7 +84,7 @@ def search(
     peak = float(np.abs(data).max()) or 1.0
     rows = data.astype(float) / peak
     if taper is None:
-        taper = 0.1 if np.ptp(weights) == 0 else 0.0
+        taper = _TAPER if np.ptp(weights) == 0 else 0.0
     if taper:
         place = (np.arange(count) + 0.5) / count
         weights = weights * ramp(np.minimum(place, 1 - place) / taper)
@@ -103,7 +105,8 @@ def search(
     strong &= members == members.max()  # at the ends a beam has fewer rows, and its centre stops moving
     curved = _curved_semblance(signals, row, neighbours, half)
     row, dips = _follow(beams, strong, row, half)
-    dips[curved > np.maximum(semblance + 0.1, 0.85)] = 0  # a parabola fits better, so the event turns within these rows
+    # Where a parabola fits better, the event turns within these rows.
+    dips[curved > np.maximum(semblance + _CURVED_LEAD, _CURVED_SURE)] = 0
     semblance = np.maximum(semblance, curved - _CURVED_HANDICAP)
 
     gate = ramp((semblance / threshold - 0.8) / 0.4) * ramp(1.5 - dips) if threshold else np.ones(npts)

@@ -11,7 +11,7 @@ from obspy import Trace, UTCDateTime
 
 from ..core.errors import InterfError, warn
 
-FOOT = 0.3048
+FOOT = 0.3048  # m
 SHOT_FORMATS = {"seg2", "segy", "su"}
 """The keys of ``stats`` under which ObsPy leaves these headers."""
 
@@ -29,7 +29,7 @@ _SEGY_PILOTS = (6, 21)  # the sweep and the vibrator's reference; its other sign
 PILOT_OBJECTIONS = tuple(f"its header marks it as {_SEGY_NOT_SEISMIC[code]}" for code in _SEGY_PILOTS)
 """The reasons with which pilot sweeps are listed as left out, until the records are correlated with them."""
 
-_SEGY_ANGLES = (2, 3, 4)
+_SEGY_ANGLES = (2, 3, 4)  # the codes of coordinate units that are no lengths
 _SEGY_CLOCK = ("year_data_recorded", "day_of_year", "hour_of_day", "minute_of_hour", "second_of_minute")
 _OFFSET = "distance_from_center_of_the_source_point_to_the_center_of_the_receiver_group"
 

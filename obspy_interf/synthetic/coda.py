@@ -10,7 +10,7 @@ from ..core.correlogram import Correlogram
 from ..core.errors import InterfError, check_band, check_number
 from .homogeneous import as_positions, noise_array
 
-_SCATTERERS = 300
+_SCATTERERS = 300  # enough for their arrivals to overlap into a coda
 _TABLE = 24  # a response is tabulated this many times more finely in frequency than its length needs
 
 

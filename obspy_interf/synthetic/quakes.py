@@ -21,8 +21,8 @@ from ..core.geometry import ellipsoid
 from ..mechanisms.moment_tensor import MomentTensor
 from ..stacking.signals import ramp
 
-_DENSITY = 2700.0
-_RADIUS = 6.371e6
+_DENSITY = 2700.0  # kg/m³, as of the upper crust
+_RADIUS = 6.371e6  # m, of the earth
 _LEAD = 4  # records start this many longest periods before their event
 _MOTIONS = ("DISP", "VEL", "ACC")
 _COMPONENTS = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")

@@ -15,14 +15,14 @@ from .graph import FEWEST_PARTNERS, Graph, Solution, known_median, spread, stand
 _FINE = 4  # trial errors in each interval of the lags: sixteen to the shortest period
 _SURE_CYCLE = 1.25  # the symmetry about a station's error must beat that about any other cycle by this factor
 _FAR = 3.0  # periods of travel time: nearer pairs count for less, since uneven noise shifts their waves
-_FREQUENCIES = 48
+_FREQUENCIES = 48  # across the band, at which a pair's two sides are compared
 _FAINTEST = 0.01  # of the strongest frequency: what is weaker is not raised any further
 _ALIKE = 0.2  # the least mean coherence between the two sides of a station's pairs
 _SIGNIFICANCE = 5.0  # and the standard errors by which that must beat chance
 _RESPONSE = 1.02  # a seismometer's phase must explain a station better than a clock error does by this factor
 _UNEVEN = 0.05  # of a period: the standard error of a clock under noise that is nearly all from one side
 _MOST_LACKING = 0.7  # if more stations than this have no second side, the others' may be chance
-_SWEEPS = 8
+_SWEEPS = 8  # over the stations, since each one's shift depends on the others'
 
 
 def constant_clocks(

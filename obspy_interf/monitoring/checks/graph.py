@@ -13,7 +13,7 @@ FEWEST_PARTNERS = 3
 
 _OUTLIER = 4.7  # robust standard deviations beyond which a pair has no weight: Tukey's constant
 _MAJORITY, _MANY = 0.6, 8  # the share of a station's pairs that must agree; half will do if they are this many
-_MEDIAN_SWEEPS, _MEAN_SWEEPS = 3, 8
+_MEDIAN_SWEEPS, _MEAN_SWEEPS = 3, 8  # over the stations: medians find the outliers, and then means gain precision
 
 
 class Graph:

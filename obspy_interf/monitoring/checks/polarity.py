@@ -14,10 +14,12 @@ from .arrivals import Stack, Waves
 from .graph import FEWEST_PARTNERS, Graph
 
 _NEAREST = 16  # of each station's pairs are used: over longer paths the ground differs too much from the mean
-_FREQUENCIES, _SLOWNESSES, _SUBSTEPS = 32, 300, 8
+_FREQUENCIES, _SLOWNESSES, _SUBSTEPS = 32, 300, 8  # of the table of fits; its ridge takes so many steps a frequency
 _LONG = 40.0  # radians of phase along a path, from which on it counts for less
 _LONGEST = 130.0  # and from which on the directions below no longer sample it
-_DIRECTIONS, _HARMONICS = 192, 32
+_DIRECTIONS, _HARMONICS = 192, 32  # plane waves in the model, and the harmonics of azimuth in their strengths
+_MOST_PAIRS = 400  # that find the wavenumbers: more add only time
+_FEW_PAIRS = 100  # among fewer, one reversed station can mislead that search, so each is tried both ways
 _FOLDS = 12  # groups of stations that are left out of the model together
 _MISFIT = 0.5  # the share of the data's power that plane waves are not expected to explain
 _PREDICTED = 0.45  # the correlation that the model must reach on the other stations to judge one
@@ -77,8 +79,8 @@ def _wavenumbers(
     from scipy.special import j0
 
     slownesses = np.geomspace(1 / (1.2 * waves.velocities[1]), 1 / waves.velocities[0], _SLOWNESSES)
-    used = slice(None, None, -(-len(data) // 400))
-    suspects = [-1, *(np.unique(graph.ends) if len(data) < 100 else ())]
+    used = slice(None, None, -(-len(data) // _MOST_PAIRS))
+    suspects = [-1, *(np.unique(graph.ends) if len(data) < _FEW_PAIRS else ())]
     flips = np.array([1 - 2.0 * (graph.ends[used] == station).any(axis=1) for station in suspects])
     scores = np.empty((len(suspects), len(frequencies), _SLOWNESSES))
     for i, frequency in enumerate(frequencies):
