@@ -14,7 +14,7 @@ from .options import EventOptions
 from .quake import Quake
 from .rehearsal import rehearse
 from .summation import StrainSum
-from .trust import MIDDLE, Arrival, Doubt, Resampling, verdict
+from .trust import MIDDLE, ONE_STATION, Arrival, Doubt, Resampling, verdict
 
 _ABREAST = 70.0  # degrees off the line, beyond which a station's own wave reaches negative lags
 _RIGHT_SIZE = (0.08, 5.0)  # of the modelled strain: what errors in moments and depths explain, with attenuation
@@ -51,6 +51,9 @@ def judge(
     elif linear is not None:
         doubts.append(_reshaping(trace, linear, (lags >= arrival.first) & (lags <= arrival.last)))
     fields, doubtful = verdict(resampling, arrival, doubts, lags)
+    if ONE_STATION in doubtful and not ensemble.left_out:  # whoever gives one station alone knows that
+        doubtful.remove(ONE_STATION)
+        fields = {**fields, "assumptions": [*trace.stats.interf.assumptions, ONE_STATION]}
     return fields, cautions + doubtful
 
 

@@ -15,6 +15,8 @@ GOOD = 0.82
 MIDDLE = 1
 """Where the middle octave is in what `Arrival` returns. The whole band is ahead of it."""
 
+ONE_STATION = "There is only one station, so nothing checks its polarity or its clock, and there is no uncertainty."
+
 _POOR_EDGES = 0.5  # the quality over the whole band under which its edges, not its middle, make up the trace
 _FORESEEN = 0.8  # the most of the variance that a model may explain away: it is never quite the real earth
 _SINGLY = 12  # the heaviest stations are left out one at a time, and the rest in as many groups
@@ -123,9 +125,7 @@ class Resampling(NamedTuple):
     def cautions(self, arrival: Arrival) -> list[str]:
         """Say so if the result rests on one station."""
         if not self.without:
-            return [
-                "There is only one station, so nothing checks its polarity or its clock, and there is no uncertainty."
-            ]
+            return [ONE_STATION]
         scores = arrival.likeness(self.partial, self.whole)[:, MIDDLE]
         if scores.min() >= _DECISIVE:
             return []
@@ -142,7 +142,7 @@ def verdict(
     if quality < GOOD:
         ranked = sorted(doubts, key=lambda doubt: doubt.scores[MIDDLE])
         causes = [doubt.cause for i, doubt in enumerate(ranked) if not i or doubt.scores[MIDDLE] < _BLAMED]
-        cautions.append(f"The quality is {quality:.2f}, under {GOOD:g}: {'; '.join(causes)}.")
+        cautions.append(f"The quality is {min(quality, GOOD - 0.01):.2f}, under {GOOD:g}: {'; '.join(causes)}.")
     elif whole < _POOR_EDGES:
         cautions.append(
             f"The quality is {quality:.2f} in the band's middle octave, but {whole:.2f} overall: narrow it."

@@ -16,6 +16,7 @@ from ..core.resources import progress
 from ..core.stacks import STACKS, check_method
 from ..core.traces import as_traces, provenance
 from ..io.stations import load_metadata
+from ..mechanisms.moment_tensor import UNTYPED
 from ..records.metadata import Metadata
 from .ensemble import Ensemble, build, station_fields
 from .judgement import judge
@@ -197,7 +198,8 @@ def _describe(ensemble: Ensemble, ends: dict[str, Quake], options: EventOptions)
 def _event_cautions(ends: dict[str, Quake], recipe: _Recipe, moments: dict[str, float]) -> list[str]:
     """Say what the events lack of what the recipe needs, and what is doubtful about their moments."""
     cautions = [f"{quake.name}: {quake.moment_conflict}." for quake in ends.values() if quake.moment_conflict]
-    cautions += [f"{ends[role].name}: {guess}." for role in moments if (guess := ends[role].moment_guess)]
+    guesses = [(ends[role].name, ends[role].moment_guess) for role in moments]
+    cautions += [f"{name}: {guess}." for name, guess in guesses if guess and UNTYPED not in guess]
     if recipe.deconvolve and (bare := [quake.name for quake in ends.values() if quake.rate is None]):
         cautions.append(f"There is no source time function to deconvolve for {' or '.join(bare)}.")
     if recipe.normalize == "both" and (bare := [quake.name for quake in ends.values() if quake.moment is None]):

@@ -17,6 +17,9 @@ from ..core.summary import summarized
 ORDER = ((0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2))
 """The rows and columns of the six components: 11, 22, 33, 12, 13, 23."""
 
+UNTYPED = "no stated type"
+"""What `Moment.guess` says of a magnitude that may well be Mw."""
+
 _AXES = {"E": (1, 0, 0), "W": (-1, 0, 0), "N": (0, 1, 0), "S": (0, -1, 0), "U": (0, 0, 1), "D": (0, 0, -1)}
 _QUAKEML = ("m_rr", "m_tt", "m_pp", "m_rt", "m_rp", "m_tp")
 _DISAGREE = 2.0  # a factor between two moments of one event that their definitions and rounding cannot explain
@@ -114,7 +117,7 @@ def stated_moment(event: Event) -> Moment:
     if listed is not None or magnitude is None:
         return Moment(listed)
     guess = (
-        f"it has no moment, so its magnitude, of {f'type {magnitude[1]}' if magnitude[1] else 'no stated type'}, is "
+        f"it has no moment, so its magnitude, of {f'type {magnitude[1]}' if magnitude[1] else UNTYPED}, is "
         "taken for Mw. An error of 0.2 in that is a factor of two in the moment: give the event an Mw or a moment"
     )
     return Moment(magnitude[0], guess=None if _is_mw(magnitude[1]) else guess)

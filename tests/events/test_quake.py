@@ -89,7 +89,6 @@ def test_scardec(tmp_path):
 
 
 @pytest.mark.parametrize("side, angle, reach", [("causal", 0, 450e3), ("acausal", 180, 870e3)])
-@pytest.mark.filterwarnings("ignore:There is only one station")
 def test_a_lopsided_moment_rate_on_either_side(side, angle, reach):
     stream, inventory, source, receiver = scene(angles=[angle], distances=reach, sampling_rate=4)
     options = {"band": BAND, "side": side, "origin": "hypocenter"}

@@ -81,8 +81,14 @@ def test_a_result_that_rests_on_one_station():
     for trace in stream.select(station="S00")[:3]:
         trace.data *= -1
     assert "rests on SY.S00" in record(stream, *rest)[1]
-    alone, said = record(stream.select(station="S00"), *rest)
-    assert "only one station" in said and alone.stats.interf.uncertainty is None
+    last, said = record(stream, *rest, aperture=10)
+    assert "only one station" in said and last.stats.interf.uncertainty is None
+
+
+def test_one_station_given_alone_is_said_without_a_warning():
+    alone, said = record(*scene(angles=[0]))
+    assert not said and not alone.stats.interf.cautions and alone.stats.interf.uncertainty is None
+    assert "only one station" in alone.stats.interf.assumptions[-1]
 
 
 def test_many_stations_are_resampled_in_groups():
@@ -122,6 +128,9 @@ def test_doubtful_moments(wide, clean):
     local.focal_mechanisms, local.magnitudes = [], [Magnitude(mag=4.5, magnitude_type="ML")]
     assert "of type ML, is taken for Mw" in record(*wide[:3], local)[1]
     assert "Mw" not in record(*wide[:3], local, normalize=None)[1]
+    local.magnitudes = [Magnitude(mag=4.5)]
+    trace, said = record(*wide[:3], local)
+    assert "Mw" not in said and "no stated type, is taken for Mw" in trace.stats.interf.assumptions[-1]
 
 
 def test_an_assumed_motion_beside_another_that_is_stated(wide):

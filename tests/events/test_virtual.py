@@ -13,7 +13,6 @@ from obspy_interf.measurements.lags import trace_lags
 from obspy_interf.synthetic.quakes import earthquake, earthquake_records, stations_beyond
 from tests.events.scenes import BAND, MEDIUM, OBLIQUE, THRUST, TIME, difference, likeness, pair, sampled, scene, truth
 
-ONE_STATION = pytest.mark.filterwarnings("ignore:There is only one station")
 ANY_QUALITY = pytest.mark.filterwarnings("ignore:The quality is", "ignore:The result rests on")
 
 
@@ -67,7 +66,6 @@ def test_uncorrected_strain_is_minus_the_summed_correlation(wide):
 
 
 @pytest.mark.parametrize("angles", [(0,), (-4, 1, 5), (14, 18)])
-@ONE_STATION
 def test_a_narrow_cone_is_corrected(angles):
     narrow = scene(angles=angles)
     true = truth(*narrow[2:])
@@ -173,7 +171,7 @@ def test_without_a_mechanism(wide, strain):
     info = trace.stats.interf
     assert (info.measures, info.normalized, info.receiver_tensor, info.source_radiation) == ("unknown", [], None, None)
     assert difference(trace.data / 1e15, strain.data) < 1e-9
-    bare[1].magnitudes = [Magnitude(mag=OBLIQUE.magnitude, magnitude_type="Mw")]
+    bare[1].magnitudes = [Magnitude(mag=OBLIQUE.magnitude)]
     assert difference(record((*wide[:2], *bare)).data, strain.data) < 1e-9
 
 
@@ -217,7 +215,6 @@ def test_a_node_on_the_path():
     assert likeness(full, truth(*nodal[2:])) > 0.97
 
 
-@ONE_STATION
 @ANY_QUALITY
 def test_poor_geometry_is_flagged():
     with pytest.warns(oi.InterfWarning, match="No station is in the first Fresnel zone"):
@@ -233,7 +230,6 @@ def test_colocated_events_give_a_pulse_at_zero_lag():
 
 
 @pytest.mark.parametrize("name", ["../../a.b/$x$", "=1+1", "Ōtautahi 2011"])
-@ONE_STATION
 def test_odd_names_stay_text(name, tmp_path):
     arguments = scene(angles=[0])
     for event in arguments[2:]:
