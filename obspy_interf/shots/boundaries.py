@@ -11,6 +11,7 @@ from .first_breaks import sample_period, sample_shots
 
 _AT_RECEIVER = 0.25  # of the usual receiver spacing: a shot this close to a receiver is clearly at that one
 _NEAR = 0.25  # of a wavelength. A shot that much above the receivers shifts a wave by at most a quarter of a period
+_ENOUGH = 0.25  # of the near shots. If so many are at receivers, those alone are the default; by chance, half would be
 _STEEP = 90  # the percentile of the records' slopes that is taken for the top layer's slowness; steeper ones are noise
 _FASTEST = 6000  # m/s. Records that are flatter than this have too little offset to show a wavelength
 _NEIGHBOURS = 4  # receivers, among which to look for the one on a shot's other side
@@ -69,7 +70,8 @@ def find_boundary(survey: Survey, boundary: Any) -> Boundary:
     close, reach = misses <= beside, beside
     if (doubtful := asked & ~close & ~(past_end & (boundary is None))).any():
         reach = max(_NEAR * _wavelength(survey, np.flatnonzero(asked)), beside)
-        close |= doubtful & (misses <= reach)
+        near = close | (doubtful & (misses <= reach))
+        close = near if boundary is not None or close.sum() < _ENOUGH * near.sum() else close
     limit = f"{reach:.3g} m (a quarter of the wavelength or of the receiver spacing, whichever is more)"
     if boundary is not None and (far := np.flatnonzero(asked & ~close)).size:
         raise InterfError(

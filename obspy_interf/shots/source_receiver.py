@@ -164,8 +164,9 @@ def source_receiver_gather(
         The shots to correlate. Of these, each pair uses the ones behind the virtual source.
     boundary : sequence of int, slice or boolean mask, optional
         The shots to convolve. Each must be within a quarter of the dominant wavelength, or of the receiver spacing, of
-        a receiver; by default, all such shots along the spread. The waves are interpolated to a shot between two
-        receivers. As in the paper, a difference in depth is not corrected for.
+        a receiver. By default, those within a quarter of the spacing; if they are under a quarter of all such shots
+        along the spread, all of these. The waves are interpolated to a shot between two receivers. As in the paper, a
+        difference in depth is not corrected for.
     iterations : int
         The number of convolutions: 1 is equation 4 of King and Curtis (2012), and 2 is their equation 9. More than
         one is for the multiples and the deep reflections alone: the first reflection is lost, since nothing is

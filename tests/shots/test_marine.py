@@ -48,6 +48,15 @@ def test_shots_above_or_between_the_receivers(clean, layout):
     assert found[-1].stats.interf.count == 50 and likeness(found, gather(clean)) > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_shots_at_the_receivers_alone_are_the_default_where_there_are_enough(clean):
+    between = line(shift=5)
+    data, sources = (np.concatenate([getattr(clean, key), getattr(between, key)[50:]]) for key in ("data", "sources"))
+    mixed = oi.Survey(data, sources, clean.receivers, DELTA, delay=-LEAD)
+    assert miss(samples(gather(mixed)), samples(gather(clean))) < 1e-6
+    assert gather(mixed, boundary=slice(50, None))[-1].stats.interf.count == 100
+
+
 def test_shots_too_far_from_the_receivers_are_refused():
     with pytest.raises(oi.InterfError, match="a quarter of the wavelength"):
         gather(line(height=25), boundary=slice(50, None))
