@@ -1,5 +1,6 @@
 import csv
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 import obspy_interf as oi
 from obspy_interf.events.delays import cosine_design, trimmed_fit
 from tests.events.scenes import BAND, OBLIQUE, THRUST, TIME, cluster
+
+DATA = Path(__file__).parents[1] / "data"
 
 
 def locate(arguments, **options):
@@ -124,6 +127,7 @@ def test_poor_networks(found):
 def test_the_table_and_the_figure(found, tmp_path):
     found.write(tmp_path / "a.csv")
     lines = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    assert list(lines[0]) == (DATA / "relative_location_v1.csv").read_text().split()[0].split(",")
     assert len(lines) == len(found.rows["lag"]) and float(lines[0]["east_m"]) == pytest.approx(found.east)
     rayleigh = found.rows["wave"] == "Rayleigh"
     angles = np.radians(found.rows["azimuth"][rayleigh])

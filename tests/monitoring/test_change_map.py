@@ -1,4 +1,5 @@
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import obspy_interf as oi
 from obspy_interf.monitoring.change_map import diffusion_kernel
 from tests.monitoring.networks import coda_network, day
 
+DATA = Path(__file__).parents[1] / "data"
 MEDIUM = {"velocity": 2000, "mean_free_path": 400}
 DIFFUSIVITY = 2000 * 400 / 2
 PLACES = np.array([(x, y) for x in range(0, 20001, 5000) for y in range(0, 15001, 5000)], float)
@@ -49,6 +51,8 @@ def test_a_local_drop_is_put_in_its_place(change, tmp_path):
     assert np.isnan(found.dvv[0, 0]) and found.coverage.sum() == pytest.approx(190)
     assert np.nanmax(np.abs(change.map((day(0), day(2)), **MEDIUM).dvv)) < 1e-4
     assert "2021-03-03 12:00 UTC, 0.5-1.5 Hz" in found.plot().get_title()
+    found.write(tmp_path / "map.csv")
+    assert (tmp_path / "map.csv").read_text().split()[0] == (DATA / "change_map_v1.csv").read_text().split()[0]
     found.write(tmp_path / "map.nc")
     assert set(found.table()["band_low_hz"]) == {0.5} and (tmp_path / "map.nc").stat().st_size
 
