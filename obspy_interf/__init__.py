@@ -6,6 +6,7 @@ Names are imported on first use, so that ``import obspy_interf`` costs next to n
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._moved import keep_former_paths as _keep_former_paths
 from ._version import __version__ as __version__
 
 if _TYPE_CHECKING:
@@ -126,6 +127,8 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
+
+_keep_former_paths()
 
 
 def __dir__() -> list[str]:

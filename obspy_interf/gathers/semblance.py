@@ -55,7 +55,7 @@ class VelocitySpectrum:
     amplitude: np.ndarray
     period: float
     reach: float
-    _section: Section
+    _section: Section | None = None  # a pickle of release 0.1.0 has none
 
     def __repr__(self) -> str:
         return f"<VelocitySpectrum: 0 to {self.times[-1]:g} s, {self.velocities[0]:g} to {self.velocities[-1]:g} m/s>"
@@ -114,6 +114,8 @@ class VelocitySpectrum:
         their depth. There is a warning if any layer is not valid.
         """
         self._check_after(after, peaks := self.peaks(threshold=threshold))
+        if self._section is None or after._section is None:
+            raise InterfError("Layers need the gather, which a spectrum of 0.1.0 lacks: run velocity_spectrum again.")
         last = min(self.times[-1], after.times[-1])
         return find_layers(Search(self._section, after._section, self.period, last, self.velocities, threshold), peaks)
 

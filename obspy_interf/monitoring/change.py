@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -42,6 +43,12 @@ class RowMeasurement(Measurement):
     meta: Mapping[str, Any]
     processing: tuple[str, ...]
     left_out: tuple[Omission, ...]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "band" not in state:  # release 0.1.0 had it only in the record of the measurement
+            found = re.search(r"\bband=[(\[]([\d.e+-]+), ([\d.e+-]+)", state["processing"][-1])
+            state["band"] = (float(found[1]), float(found[2])) if found else (np.nan, np.nan)
+        vars(self).update(state)
 
     def _table(self, **values: np.ndarray) -> dict[str, np.ndarray]:
         count = len(self.valid)

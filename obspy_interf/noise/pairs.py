@@ -76,6 +76,15 @@ class NoisePairs(Pairs):
         self._step = provenance("correlate_noise", **asdict(self._options), common_mode=common_mode)
         super().__init__(_Keys(pairing, links), left_out, len(self._options.transform.lags), progress)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not isinstance(self._links, Links):  # release 0.1.0 held a list of `selection.Link`
+            first, second, components, radials = zip(*state["_links"], strict=True)
+            letters = np.array([list(name) for name in components])
+            self._links = Links(np.column_stack([first, second]), letters, np.array(radials, float))
+            self._along, self._sources = None, ()
+            self._keys = _Keys(Pairing(self._ids, self._sites, self._links.ends), self._links)
+
     def _has(self, source: str, receiver: str, components: str) -> bool:
         alike = sensor_kind(source) == sensor_kind(receiver)
         return super()._has(source, receiver, components) or (alike and (receiver, source, components) in self._keys)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from ..core.resources import require_memory
 
 _ROUNDING = 1e-9  # a channel 200 m along a line of 0.1 m steps is within 200 m
 _RANGE = re.compile(r"(\d{1,6}):(\d{1,6})(?::(\d{1,6}))?")  # no fibre has a million channels
+
+
+class Link(NamedTuple):
+    """One component of a pair, as the pickled pairs of release 0.1.0 name it. Nothing else makes one."""
+
+    first: int
+    second: int
+    components: str
+    radials: tuple[float | None, float | None]
 
 
 def _spelled_out(name: str) -> list[str]:

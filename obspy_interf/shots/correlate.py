@@ -79,6 +79,10 @@ class ShotPairs(Pairs):
         self._window = self._mute_window()
         self._source_spectra = self._spectra(self._used, source, None, self._window)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1.0 held the virtual source's spectra for every shot.
+        vars(self).update({"_used": np.arange(len(state["_survey"].sources))} | state)
+
     @property
     def _news(self) -> list[Omission]:
         """What was left out of the pairs alone. The survey has warned of the rest."""

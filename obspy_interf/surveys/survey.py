@@ -120,6 +120,13 @@ class Survey:
         vars(survey).update(_pilots=tuple(pilots) or (None,) * len(sources))
         return survey
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_store" not in state:  # release 0.1.0 held only the cube
+            cells, store = np.flatnonzero(state["recorded"]), Rows(state["data"].reshape(-1, state["data"].shape[2]))
+            rest = (state[name] for name in ("sources", "receivers", "delta", "delay", "left_out"))
+            vars(self).update(vars(self._of_rows(store, cells, cells, *rest)))
+        vars(self).update(state)
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Survey never changes: make a new one instead of setting {name}.")
 
