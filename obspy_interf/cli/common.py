@@ -170,6 +170,7 @@ def _reading_options() -> list[click.Parameter]:
     ]
 
 
+band_option = click.option("--band", type=float, nargs=2, required=True, metavar="LOW HIGH", help="The band, in Hz.")
 check_option = click.option(
     "--check",
     type=click.Path(exists=True, dir_okay=False),
@@ -210,20 +211,12 @@ def open_results(paths: Sequence[str]) -> Any:
     return checked(stream)
 
 
-def selection_options(command: Any) -> Any:
-    """Add the options that choose from a store: ``pairs``, ``components``, ``starttime`` and ``endtime``."""
-    for option in (
-        click.option("--endtime", metavar="TIME", help="Only the rows that start before this time."),
-        click.option("--starttime", metavar="TIME", help="Only the rows that start at or after this time (UTC)."),
-        click.option("--components", help="Only these, such as ZZ,TT."),
-        click.option(
-            "--pair",
-            "pairs",
-            nargs=2,
-            multiple=True,
-            metavar="A B",
-            help="Only this pair, in this order. May be repeated.",
-        ),
-    ):
-        command = option(command)
-    return command
+# What chooses from a store. They arrive as ``pairs``, ``components``, ``starttime`` and ``endtime``.
+selection_options = options(
+    click.option(
+        "--pair", "pairs", nargs=2, multiple=True, metavar="A B", help="Only this pair, in this order. May be repeated."
+    ),
+    click.option("--components", help="Only these, such as ZZ,TT."),
+    click.option("--starttime", metavar="TIME", help="Only the rows that start at or after this time (UTC)."),
+    click.option("--endtime", metavar="TIME", help="Only the rows that start before this time."),
+)

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from .common import open_results, options, selection_options
-from .measuring import band_option, measure_each, output_options, report, side_option
+from .common import band_option, open_results, options, selection_options
+from .measuring import measure_each, output_options, report, side_option
 
 curve_options = options(
     output_options,

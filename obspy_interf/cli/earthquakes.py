@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from .common import Duration, options
+from .common import Duration, band_option, options
 
 EVENT = "its name or id, its time, or its number in the catalogue, from 0."
 
@@ -26,7 +26,7 @@ input_options = options(
         metavar="PATH",
         help="StationXML, dataless SEED or a table.  [default: SAC headers]",
     ),
-    click.option("--band", type=float, nargs=2, required=True, metavar="LOW HIGH", help="The band, in Hz."),
+    band_option,
     click.option(
         "--layers",
         metavar="ak135|FILE",
@@ -66,6 +66,7 @@ class Inputs(NamedTuple):
 
 def read_inputs(flags: dict[str, Any], others: Sequence[str | None]) -> Inputs:
     """Read what `input_options` name. ``others`` are the command's other files, which are not waveforms."""
+    from ..core.errors import abridged
     from ..events.catalog import events_in_folders, read_catalog
     from ..events.headers import names_event
     from ..io.layers import load_layers
@@ -88,9 +89,7 @@ def read_inputs(flags: dict[str, Any], others: Sequence[str | None]) -> Inputs:
     for path in side:
         del faulty[path]
     if side:
-        click.echo(
-            f"Not waveforms, and passed over: {', '.join(map(os.path.basename, side[:6]))}{', ...' * (len(side) > 6)}"
-        )
+        click.echo(f"Not waveforms, and passed over: {abridged([os.path.basename(path) for path in side], 6)}")
     for path, problem in faulty.items():
         click.echo(f"Unusable, wholly or in part: {path}: {problem}", err=True)
     if not traces:

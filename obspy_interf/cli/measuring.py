@@ -14,7 +14,6 @@ _MOST_LABELS = 10  # in a legend: Matplotlib has ten colours
 Drawing = Callable[[Sequence[Any]], Any] | None
 
 
-band_option = click.option("--band", type=float, nargs=2, required=True, metavar="LOW HIGH", help="The band, in Hz.")
 side_option = click.option(
     "--side", type=click.Choice(["both", "causal", "acausal"]), default="both", show_default=True, help="Which lags."
 )

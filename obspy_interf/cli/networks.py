@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from .changes import bands_option, coda_options
-from .common import FILE, PARTLY_DONE, Duration, open_results, save_figure
-from .measuring import band_option, output_options
+from .common import FILE, PARTLY_DONE, Duration, band_option, open_results, save_figure
+from .measuring import output_options
 
 _MAP_FIGURES = (".png", ".pdf", ".svg")
 
