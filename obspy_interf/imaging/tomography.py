@@ -20,7 +20,7 @@ from .curves import DispersionCurves, read_curves
 from .rays import courses, ray_kernels
 from .velocity_maps import Paths, VelocityMap
 
-_FEWEST_PATHS = 3
+_FEWEST_PATHS = 3  # valid picks at one frequency, without which there is no map
 _SAME_FREQUENCY = 1e-3  # relative: a period typed with four digits is the one that was measured
 _WIDEST_STEP = 1.35  # the ratio of two frequencies between which a curve is straight enough to interpolate
 _CELLS_PER_PATH = 4  # so that the smoothing, and not the cells, limits what is seen
