@@ -15,17 +15,18 @@ from ..core.errors import (
     nothing_left,
     warn_left_out,
 )
-from ..core.filters import ramp
 from ..core.resources import require_memory, thread_count, thread_map
 from ..core.stacks import check_flag
 from ..core.traces import provenance
 from ..gathers.subtraction import match, overlapping
+from ..stacking.signals import ramp
 from ..surveys.indices import check_index, check_indices
 from ..surveys.survey import Survey, check_survey
 from ..surveys.traces import gather_fields, gather_trace
 from .direct_waves import find_direct_waves
+from .ground_roll_doubt import dominance, doubtful
 from .ground_roll_estimates import VirtualShot, sectors
-from .ground_roll_matching import Matcher, dominance
+from .ground_roll_matching import Matcher
 from .records import FADE
 
 _PATCH = 12  # wavelengths of receivers that are fitted together: enough to part a fast mode from a reflection
@@ -68,6 +69,8 @@ def _direct(virtual: VirtualShot, receivers: np.ndarray, matched: bool) -> tuple
         1 - waves.after(offsets, times, waves.slowness, 1.2)
     )
     fitted = cone * (fitted + near * (records - fitted))
+    known = found[:, None]  # a receiver without an estimate still holds its ground roll, which is no reason for doubt
+    fitted -= known * cone * doubtful(fitted, known * records, offsets, virtual.survey.delta, waves)
     weights = dominance(fitted, records, times, waves.period)
     # The records were faded out to be fitted. Ground roll that runs into their end is taken as it is recorded, too.
     fade = max(len(times) // FADE, 1)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.errors import InterfError
-from ..core.filters import ramp
 from ..core.operators import Transform, combine
+from ..stacking.signals import ramp
 from ..surveys.places import position_numbers
 from ..surveys.survey import Survey
 from .direct_waves import DirectWaves

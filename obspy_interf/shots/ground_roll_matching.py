@@ -186,10 +186,3 @@ class Matcher:
         spared, white = self._spared(fast, noise)
         ground_roll = _total(slow.covariance(1), predicted.covariance(1))
         return scale * (ground_roll @ np.linalg.solve(ground_roll + _total(spared) + white, data))[..., 0].T
-
-
-def dominance(fitted: np.ndarray, records: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
-    """Return weights (receivers, samples) that fade ``fitted`` out where it is weaker than what it leaves."""
-    scale = np.abs(records).max() or 1.0
-    own, rest = (smooth((part / scale) ** 2, times, 0.4 * period) ** 2 for part in (fitted, records - fitted))
-    return own / (own + rest + 1e-100)

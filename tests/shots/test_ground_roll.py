@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import obspy_interf as oi
+from obspy_interf.shots.direct_waves import DirectWaves
+from obspy_interf.shots.ground_roll_doubt import doubtful
 from obspy_interf.synthetic.scattering import point_scatterers
 from tests.shots.ground_roll_models import Model, model, on_line
 
@@ -104,6 +106,20 @@ def test_on_elastic_records_it_keeps_the_reflections_and_removes_more_than_an_f_
     reflections = (survey.data[0] - unwanted)[cone]
     assert 0.9 < (cleaned - rest) @ reflections / (reflections @ reflections) < 1.1
     assert np.linalg.norm(cleaned - reflections) < np.linalg.norm(filtered[cone] - reflections)
+
+
+def test_what_the_fit_took_from_a_reflection_is_doubted_and_ground_roll_is_not():
+    offsets, times = np.arange(100) * 3.0, np.arange(450) * 0.004
+
+    def wave(start, velocity):
+        phase = (np.pi * 20 * (times - start - offsets[:, None] / velocity)) ** 2
+        return (1 - 2 * phase) * np.exp(-phase)
+
+    # One mode crosses the reflection, and the other has its slope at another time.
+    ground_roll, reflection = 10 * wave(0.1, 220) + 3 * wave(0.1, 800), wave(0.7, 800)
+    waves = DirectWaves(20, 60, 0.05, 0.1, *[1 / 220] * 5)
+    doubted = doubtful(ground_roll + 0.3 * reflection, ground_roll + reflection, offsets, 0.004, waves)
+    assert np.linalg.norm(doubted - 0.3 * reflection) < 0.3 * np.linalg.norm(0.3 * reflection)
 
 
 def test_the_result_is_the_record_less_the_prediction(line):
