@@ -44,7 +44,7 @@ main.add_section("Shots", virtual_gather, ground_roll, correlate_sweep, remove_d
 
 
 def _keep_freed_memory() -> None:
-    """Have glibc keep what one sensor's arrays free for the next. Mapping it afresh takes a tenth of a run."""
+    """Have glibc keep what one sensor's arrays free for the next. Mapping it afresh can take a tenth of a run."""
     import ctypes
 
     trim_threshold, mmap_threshold, arena_max = -1, -3, -8  # the numbers of malloc.h
