@@ -1,7 +1,7 @@
 """Time obspy-interf against its peers, from files to stacks: python benchmarks/speed/run.py
 
 Makes the data, installs each peer from PyPI into an environment of its own, runs the programs in turn, checks the lag
-of every result, and prints wall time, CPU time, memory and ratios. It needs the test extra, Linux or macOS, 12 GB of
+of every result, and prints wall time, CPU time, memory and ratios. It needs the test extra, Linux or macOS, 10 GB of
 disk, and an otherwise idle machine.
 """
 
