@@ -40,6 +40,10 @@ def parse_memory(value: Any) -> float:
     return size * 1e9 if size < 1024 else size
 
 
+def _bytes_a_second(entry: Entry) -> float:
+    return entry.size / max((entry.end - entry.start) / 1e9, 1)
+
+
 def reading_bytes(entries: Iterable[Entry], span: tuple[int, int], options: NoiseOptions) -> float:
     """Estimate the most memory that one sensor's samples take while they are read, joined and resampled."""
     seconds = (span[1] - span[0]) / 1e9
@@ -47,7 +51,7 @@ def reading_bytes(entries: Iterable[Entry], span: tuple[int, int], options: Nois
     largest = 0.0
     for entry in entries:
         # A compressed sample seldom takes under a byte. A file that is read whole also yields its other channels.
-        rate = entry.rate or entry.size / max((entry.end - entry.start) / 1e9, 1)
+        rate = entry.rate or _bytes_a_second(entry)
         channels[entry.id] = max(channels.get(entry.id, 0), rate)
         share = seconds * 1e9 / max(entry.end - entry.start, seconds * 1e9)
         largest = max(largest, 3 * entry.size if entry.whole else max(4 * entry.samples, 4 * entry.size) * share)
@@ -56,7 +60,7 @@ def reading_bytes(entries: Iterable[Entry], span: tuple[int, int], options: Nois
 
 def is_light(entry: Entry) -> bool:
     """Tell whether a file is on this file system, and has so few samples a day that their arithmetic hardly counts."""
-    rate = entry.rate or entry.size / max((entry.end - entry.start) / 1e9, 1) / 2
+    rate = entry.rate or _bytes_a_second(entry) / 2
     return 0 < rate <= _LIGHT_RATE and os.path.isfile(entry.path)
 
 

@@ -199,9 +199,9 @@ def steady(
     weighted = work[6 + 2 * components : 6 + 4 * components].reshape(components, 2 * cells, WIDTH)
     waiting = work[6 + 4 * components :]  # the upper half of the sub-band before
     for row in range(0, spectra.shape[1], WIDTH):
-        to_lanes(shares, row, 0, cells, work[5])
+        to_lanes(shares, row, cells, work[5])
         for c in range(components):
-            to_lanes(spectra[c], row, 0, 2 * bins, lanes[c])
+            to_lanes(spectra[c], row, 2 * bins, lanes[c])
         for band in range(levels.shape[1]):
             first = (band - 1) * hop
             for c in range(components):  # conjugated, so that the forward transform serves as the inverse
@@ -229,7 +229,7 @@ def steady(
                     z, weight = get(target, places[hop + k]), splat(taper[hop + k])
                     put(before, k, (z[0] * weight, z[1] * weight))
         for c in range(components):
-            from_lanes(spectra[c], row, 0, 2 * bins, lanes[c])
+            from_lanes(spectra[c], row, 2 * bins, lanes[c])
 
 
 @kernel
@@ -269,7 +269,7 @@ def flatten(
     power, cuts, level, spare, floors = work[0], work[1], work[2], work[3], work[4]
     for row in range(0, spectra.shape[1], WIDTH):
         for c in range(len(spectra)):
-            to_lanes(spectra[c], row, 0, 2 * bins, lanes[c])
+            to_lanes(spectra[c], row, 2 * bins, lanes[c])
         for f in range(bins):
             _set(power, f, _power(lanes, f) + _all(_NO_POWER))
         _leakage(power, size, leaks, spare, floors)
@@ -298,8 +298,8 @@ def flatten(
                 z = get(source, f)
                 _set(power, f, z[0] * _at(cuts, f))
                 _set(spare, f, z[1] * _at(cuts, f))
-            from_lanes(out[c, 0], row, 0, bins, power)
-            from_lanes(out[c, 1], row, 0, bins, spare)
+            from_lanes(out[c, 0], row, bins, power)
+            from_lanes(out[c, 1], row, bins, spare)
 
 
 @kernel

@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 
 from .jit import inlined, lean_kernel
-from .simd import BYTES, from_lanes, load, splat, store, to_lanes
-
-LANES = BYTES // 8
-"""Windows filtered side by side."""
+from .simd import LANES, from_lanes, load, splat, store, to_lanes
 
 _DELAY = 3  # steps that a sample takes from the first biquad to the last
 
@@ -65,7 +62,7 @@ def filter_both_ways(x: np.ndarray, sections: np.ndarray, work: np.ndarray) -> N
     gain = splat(sections[0, 0] * sections[1, 0] * sections[2, 0] * sections[3, 0])
     zero = splat(0.0)
     for row in range(0, rows, LANES):
-        to_lanes(x, row, 0, n, work)
+        to_lanes(x, row, n, work)
         for backward in range(2):
             first, stride = (LANES * (n - 1), -LANES) if backward else (0, LANES)
             s0 = s1 = s2 = s3 = (zero, zero)
@@ -77,4 +74,4 @@ def filter_both_ways(x: np.ndarray, sections: np.ndarray, work: np.ndarray) -> N
                 y1, s1 = _section(y0, s1, c1)
                 y0, s0 = _section(load(work, first + stride * min(step, n - 1)), s0, c0)
                 store(work, first + stride * max(step - _DELAY, 0), y3 * gain)
-        from_lanes(x, row, 0, n, work)
+        from_lanes(x, row, n, work)

@@ -106,12 +106,12 @@ def forward(rows: np.ndarray, first: int, plan: Any, work: np.ndarray, bins: np.
     passes, turns, places = plan
     half, scale = len(work) // 2, splat(np.float32(0.5 / np.sqrt(len(work))))
     for row in range(0, len(rows), WIDTH):
-        to_lanes(rows, row, 0, len(work), work)
+        to_lanes(rows, row, len(work), work)
         transform(work, passes, turns)
         for f in range(len(bins) // 2):
             value = _unfolded(get(work, places[first + f]), get(work, places[half - first - f]), turns, first + f)
             put(bins, f, (value[0] * scale, value[1] * scale))
-        from_lanes(out, row, 0, len(bins), bins)
+        from_lanes(out, row, len(bins), bins)
 
 
 @inlined
@@ -141,7 +141,7 @@ def inverse(
     passes, turns, places = plan
     half = len(work) // 2
     for row in range(0, len(spectra), WIDTH):
-        to_lanes(spectra, row, 0, spectra.shape[1], spare)
+        to_lanes(spectra, row, spectra.shape[1], spare)
         for k in range(half // 2 + 1):
             low, high = _conjugate_bin(spare, k - first, gains), _conjugate_bin(spare, half - k - first, gains)
             put(work, k, _unfolded(low, high, turns, k))
@@ -153,4 +153,4 @@ def inverse(
             sign = splat(np.float32(1 - 2 * (t & 1)))
             store(spare, column * WIDTH, load(work, (2 * places[t >> 1] + (t & 1)) * WIDTH) * sign)
             t = t + 1 if t + 1 < 2 * half else 0
-        from_lanes(out, row, 0, out.shape[1], spare)
+        from_lanes(out, row, out.shape[1], spare)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from .jit import kernel
-from .simd import BYTES, load, splat, store
+from .simd import LANES, load, splat, store
 
-_LANES = BYTES // 8
-_GROUP = 4 * _LANES  # results that are summed side by side
+_GROUP = 4 * LANES  # results that are summed side by side
 _STRETCH = 512  # results whose samples are sorted at a time, which then stay in cache
 
 
@@ -49,10 +48,10 @@ def decimate(x: np.ndarray, step: int, weights: np.ndarray, out: np.ndarray) -> 
                 at = phase * phases.shape[1] + j
                 for k in range(phase, len(weights), step):
                     weight = splat(weights[np.uintp(k)])
-                    a, b = a + weight * load(phases, at), b + weight * load(phases, at + _LANES)
-                    c, d = c + weight * load(phases, at + 2 * _LANES), d + weight * load(phases, at + 3 * _LANES)
+                    a, b = a + weight * load(phases, at), b + weight * load(phases, at + LANES)
+                    c, d = c + weight * load(phases, at + 2 * LANES), d + weight * load(phases, at + 3 * LANES)
                     at += 1
             for lanes, total in enumerate((a, b, c, d)):
-                store(sums, j + lanes * _LANES, total)
+                store(sums, j + lanes * LANES, total)
         for j in range(count):
             out[np.uintp(first + j)] = sums[np.uintp(j)]

@@ -23,6 +23,9 @@ BYTES = 64 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is Non
 WIDTH = BYTES // 4
 """The float32 in a vector."""
 
+LANES = BYTES // 8
+"""The float64 in a vector."""
+
 
 def scratch(length: int, dtype: Any) -> np.ndarray:
     """Return room for ``length`` vectors, as (length, lanes), aligned with the lines of the cache."""
@@ -135,7 +138,7 @@ def _copy_lanes(rows: Any, lanes: Any, back: bool) -> Any:
     width, order = Vector(rows.dtype).lanes, -1 if back else 1
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        array, first, start, stop, side_by_side = args
+        array, first, stop, side_by_side = args
         height, columns = cgutils.unpack_tuple(builder, context.make_array(rows)(context, builder, array).shape)
         number, last = first.type, builder.sub(height, first.type(1))
 
@@ -145,8 +148,8 @@ def _copy_lanes(rows: Any, lanes: Any, back: bool) -> Any:
             own = _address(context, builder, rows, array, builder.add(builder.mul(row, columns), column))
             return (own, _address(context, builder, lanes, side_by_side, place))[::order]
 
-        whole = builder.sub(stop, builder.srem(builder.sub(stop, start), number(width)))
-        with cgutils.for_range_slice(builder, start, whole, number(width)) as (t, _):
+        whole = builder.sub(stop, builder.srem(stop, number(width)))
+        with cgutils.for_range_slice(builder, number(0), whole, number(width)) as (t, _):
             vectors = (builder.mul(builder.add(t, number(k)), number(width)) for k in range(width))
             sources, targets = zip(*(places(number(k), t, place) for k, place in enumerate(vectors)), strict=True)
             square = _transposed(builder, [builder.load(source, align=1) for source in sources])
@@ -158,12 +161,12 @@ def _copy_lanes(rows: Any, lanes: Any, back: bool) -> Any:
             source, target = places(builder.urem(at, number(width)), builder.udiv(at, number(width)), at)
             builder.store(builder.load(builder.bitcast(source, element)), builder.bitcast(target, element))
 
-    return types.void(rows, types.intp, types.intp, types.intp, lanes), emit
+    return types.void(rows, types.intp, types.intp, lanes), emit
 
 
 @intrinsic
-def to_lanes(_: Any, rows: Any, first: Any, start: Any, stop: Any, lanes: Any) -> Any:
-    """Copy columns ``start:stop`` of the rows from ``first`` on to the same rows of ``lanes``, which is a vector wide.
+def to_lanes(_: Any, rows: Any, first: Any, stop: Any, lanes: Any) -> Any:
+    """Copy columns ``:stop`` of the rows from ``first`` on to the same rows of ``lanes``, which is a vector wide.
 
     If too few rows are left to fill a vector, the other lanes repeat the last.
     """
@@ -171,7 +174,7 @@ def to_lanes(_: Any, rows: Any, first: Any, start: Any, stop: Any, lanes: Any) -
 
 
 @intrinsic
-def from_lanes(_: Any, rows: Any, first: Any, start: Any, stop: Any, lanes: Any) -> Any:
+def from_lanes(_: Any, rows: Any, first: Any, stop: Any, lanes: Any) -> Any:
     """Copy back what `to_lanes` would have copied. Lanes that repeat the last row must still be equal to it."""
     return _copy_lanes(rows, lanes, back=True)
 

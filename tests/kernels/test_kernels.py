@@ -11,8 +11,9 @@ from scipy import signal
 from obspy_interf.core import fourier
 from obspy_interf.core.filters import bandpass_gain, butterworth, fast_length
 from obspy_interf.core.operators import Transform
-from obspy_interf.kernels.filtering import LANES, cut_runs, filter_both_ways
+from obspy_interf.kernels.filtering import cut_runs, filter_both_ways
 from obspy_interf.kernels.resample import decimate
+from obspy_interf.kernels.simd import LANES
 from obspy_interf.kernels.weighting import running_sum
 from obspy_interf.noise.products import Products
 from tests.probes import assert_same, correlate, pair
